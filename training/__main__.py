@@ -43,7 +43,7 @@ def _validate(network: Network, batches: list[examples.Batch], order: int) -> st
 @click.command(context_settings={"show_default": True})
 @click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("work", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--steps", default=26000, help="Length of the run.")
+@click.option("--steps", default=20000, help="Length of the run.")
 @click.option("--rate", default=3e-3, help="Peak learning rate.")
 @click.option("--order", type=click.IntRange(0, 1), default=0, help="Order of the smoother.")
 @click.option("--start", type=click.Path(exists=True), help="Fine-tune this checkpoint.")
@@ -99,7 +99,9 @@ def train(
         if step % every == 0 or step == steps:
             states = [optimiser.state_dict() for optimiser in optimisers]
             partial = checkpoint.with_suffix(".part")
-            torch.save({"network": network.state_dict(), "optimisers": states, "step": step}, partial)
+            torch.save(
+                {"network": network.state_dict(), "optimisers": states, "step": step}, partial
+            )
             partial.replace(checkpoint)
             arrays = {name: array.numpy() for name, array in network.export().items()}
             np.savez(work / "weights.npz", allow_pickle=False, **arrays)

@@ -60,7 +60,9 @@ def _speech(rng: Generator, speakers: list[Floats], length: int) -> Floats:
     edge = np.minimum(np.arange(spoken, dtype=np.float32) / 400, 1)
     samples = excerpt(rng, speakers, spoken, speed) * edge * edge[::-1]
     before = rng.integers(length - spoken + 1)
-    return np.pad(samples * rng.choice([-1, 1]).astype(np.float32), (before, length - spoken - before))
+    return np.pad(
+        samples * rng.choice([-1, 1]).astype(np.float32), (before, length - spoken - before)
+    )
 
 
 def _scaled(spectrum: Complexes, response: Floats, level_db: float = 0) -> Complexes:

@@ -26,7 +26,9 @@ def smooth(noisy: Tensor, drive: Tensor, transition: Tensor) -> Tensor:
     mean, variance = torch.zeros_like(noisy[:, 0]), torch.zeros_like(drive[:, 0])
     squared = transition.real**2 + transition.imag**2
     steps = []
-    for y, q, a, a2 in zip(*(x.unbind(1) for x in (noisy, drive, transition, squared)), strict=True):
+    for y, q, a, a2 in zip(
+        *(x.unbind(1) for x in (noisy, drive, transition, squared)), strict=True
+    ):
         predicted, predicted_variance = a * mean, a2 * variance + q
         back_gain = a.conj() * (variance / predicted_variance)
         variance = predicted_variance / (predicted_variance + 1)

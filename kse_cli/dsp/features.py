@@ -21,18 +21,27 @@ _SPEECH_BINS = slice(6, 128)  # 200 to 4000 Hz: present at every rate, and above
 _REACH = 125  # frames on each side of a moving mean: 2 s
 
 
-def features(power: Floats) -> Floats:
-    """(frames, BANDS, FEATURES), all independent of level. Missing upper bins count as silent."""
+def features(power: Floats, noise: Floats | None = None) -> Floats:
+    """(frames, BANDS, FEATURES), all independent of level. Missing upper bins count as silent.
+
+    `noise` is one frame of known noise power, to use in place of the tracker's.
+    """
     level = _moving_mean(power[:, _SPEECH_BINS].mean(axis=1, keepdims=True), _REACH)
-    bands = _pool(power, _BELOW, _SHARE)
-    bands *= (1 / _WIDTH).astype(np.float32)
+    bands = _to_bands(power)
     bands += 1e-7 * level
-    posterior = bands / track_noise(bands, keep=0.9)
+    floor = track_noise(bands, keep=0.9) if noise is None else _to_bands(noise) + 1e-7 * level
+    posterior = bands / floor
     snr = two_way_snr(posterior, keep=0.95)
     log_power = np.log(bands)
     return _stack(
         log_power, np.log(level[:, 0]), _moving_mean(log_power, _REACH), np.log(posterior), snr
     )
+
+
+def _to_bands(power: Floats) -> Floats:
+    bands = _pool(power, _BELOW, _SHARE)
+    bands *= (1 / _WIDTH).astype(np.float32)
+    return bands
 
 
 def to_bins(values: Floats, bins: int = BINS) -> Floats:

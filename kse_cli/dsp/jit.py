@@ -2,12 +2,14 @@
 
 import contextlib
 import functools
+import hashlib
 import logging
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,10 +26,28 @@ def _announce_compiling() -> None:
     logging.getLogger("kse").info("compiling for this machine; later runs load the result")
 
 
-class _ForgivingCache(FunctionCache):
-    """Numba's disk cache, where a full disk or a damaged entry costs only a recompilation."""
+@functools.cache
+def _source_stamp() -> str:
+    """Kernels inline helpers from other files, so a change to any file outdates them all."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class _Cache(FunctionCache):
+    """Numba's disk cache, made safe to share and to lose.
+
+    Numba numbers a function's entries through one index, which two processes can leave
+    pointing at each other's code. Here each entry has an index of its own. A full disk or a
+    damaged entry costs only a recompilation.
+    """
+
+    def _select(self, sig: Any, codegen: Any) -> None:
+        key = hashlib.sha256(repr((sig, codegen.magic_tuple())).encode()).hexdigest()[:12]
+        name = f"{self._impl.filename_base}.{key}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, _source_stamp())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        self._select(sig, target_context.codegen())
         try:
             compiled = super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
@@ -39,6 +59,7 @@ class _ForgivingCache(FunctionCache):
         return compiled
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        self._select(sig, data.codegen)
         with contextlib.suppress(Exception):
             super().save_overload(sig, data)
 
@@ -47,7 +68,7 @@ def kernel(function: Function) -> Function:
     """Compile on first call, without the GIL, and cache on disk where some folder is writable."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # Numba found no writable folder
-        dispatcher._cache = _ForgivingCache(function)
+        dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
 
 

@@ -16,7 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from kse_cli.dsp.jit import inline
+from kse_cli.arrays import Floats
+from kse_cli.dsp.jit import inline, kernel
 
 LANES = 16
 Lanes = Any  # for annotations: the type exists only inside Numba
@@ -112,6 +113,21 @@ def put(array: Any, row: int, value: Lanes) -> None:
     store(array, row * LANES, value)
 
 
+@inline
+def copy(source: Any, target: Any, count: int) -> None:
+    """Copy the first `count` rows."""
+    for row in range(count):
+        put(target, row, get(source, row))
+
+
+@kernel
+def blank(count: int, rows: int) -> Floats:
+    """`count` zeroed arrays of `rows` rows. A row is one cache line: astride two, it loads slowly."""
+    spare = np.zeros((count * rows + 1) * LANES, np.float32)
+    first = -np.int64(spare.ctypes.data) % (4 * LANES) // 4
+    return spare[first : first + count * rows * LANES].reshape(count, rows * LANES)
+
+
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """A scalar in every lane."""
@@ -143,18 +159,55 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def total(_: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+def add_pair_products(_: Any, sums: Any, left: Any, right: Any) -> Any:
+    """Integer arithmetic on the lanes' bits: add to each int32 the products of two int16 pairs.
 
+    LLVM knows this pattern as one instruction on x86, with twice the throughput of floats.
+    """
+
+    def emit(builder: Any, acc: Any, a: Any, b: Any) -> Any:
+        narrow, wide = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
+        products = builder.mul(*(builder.sext(builder.bitcast(v, narrow), wide) for v in (a, b)))
+        even, odd = (
+            builder.shuffle_vector(products, products, _INDICES(list(range(first, 2 * LANES, 2))))
+            for first in (0, 1)
+        )
+        summed = builder.add(builder.bitcast(acc, _INDICES), builder.add(even, odd))
+        return builder.bitcast(summed, _VECTOR)
+
+    return _lanewise(emit, sums, left, right)
+
+
+@intrinsic
+def from_integers(_: Any, sums: Any) -> Any:
+    """The int32 sums of `add_pair_products` as floats."""
+    return _lanewise(lambda builder, v: builder.sitofp(builder.bitcast(v, _INDICES), _VECTOR), sums)
+
+
+def _across_lanes(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, step = args[0], LANES // 2
         while step:
             partners = _INDICES([lane ^ step for lane in range(LANES)])
-            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, partners))
+            vector = combine(builder, vector, builder.shuffle_vector(vector, vector, partners))
             step //= 2
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return types.float32(_lanes), codegen
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+    return _across_lanes(lambda builder, a, b: builder.fadd(a, b))
+
+
+@intrinsic
+def least(_: Any, value: Any) -> Any:
+    """The smallest lane."""
+    return _across_lanes(
+        lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
+    )
 
 
 def _define(instruction: str, *operators: Any) -> None:
@@ -165,8 +218,11 @@ def _define(instruction: str, *operators: Any) -> None:
 
         return _lanewise(emit, left, right)
 
+    def call(left: Any, right: Any) -> Any:
+        return apply(left, right)
+
     def implement(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if _lanes in (left, right) else None
+        return call if _lanes in (left, right) else None
 
     for name in operators:
         overload(name, jit_options={"forceinline": True})(implement)

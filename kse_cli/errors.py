@@ -1,0 +1,34 @@
+"""The two ways in which kse refuses. Every message gives the cause and the remedy."""
+
+from collections.abc import Iterable
+
+
+class UsageError(ValueError):
+    """A setting, option or argument is wrong, so no work starts."""
+
+
+class FileError(Exception):
+    """One file cannot be read or written. The message names it."""
+
+
+def unknown(what: str, name: object, allowed: Iterable[str]) -> UsageError:
+    """The error for a name that is not one of `allowed`, with the nearest spelling."""
+    import difflib
+
+    allowed = list(allowed)
+    nearest = difflib.get_close_matches(str(name).lower()[:80], allowed, n=1, cutoff=0.5)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return UsageError(f"unknown {what} {name!r:.80}.{hint} Allowed: {', '.join(allowed)}")
+
+
+def describe(error: OSError) -> str:
+    """The system's words for a failure, with a remedy for the common ones."""
+    import errno
+
+    remedy = {
+        errno.ENOSPC: "free some space and run the same command again",
+        errno.EDQUOT: "free some space and run the same command again",
+        errno.EACCES: "check its permissions and its folder's",
+        errno.EROFS: "choose a writable place",
+    }.get(error.errno or 0, "check the path")
+    return f"{(error.strerror or str(error)).lower()}; {remedy}"
