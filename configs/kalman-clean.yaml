@@ -1,0 +1,10 @@
+# Their oracle with the model from clean speech (Paliwal and Basu). Needs --clean.
+method: tapered-itkf
+window: rectangular
+frame_ms: 20
+shift_ms: 20
+order: 10
+noise_order: 0
+iterations: 1
+first_model: clean
+oracle_noise: true

@@ -1,0 +1,10 @@
+# Their baseline with the model from the MMSE-STSA estimate.
+method: tapered-itkf
+window: rectangular
+frame_ms: 20
+shift_ms: 20
+order: 10
+noise_order: 0
+iterations: 1
+first_model: mmse
+oracle_noise: true

@@ -1,0 +1,9 @@
+# Their baseline with one model, from the noisy speech.
+method: tapered-itkf
+window: rectangular
+frame_ms: 20
+shift_ms: 20
+order: 10
+noise_order: 0
+iterations: 1
+oracle_noise: true

@@ -1,0 +1,10 @@
+# The same for coloured noise, of order 4.
+method: tapered-itkf
+window: chebyshev
+sidelobe_db: 200
+frame_ms: 80
+shift_ms: 10
+order: 10
+noise_order: 4
+iterations: 2
+oracle_noise: true

@@ -1,0 +1,10 @@
+# So and Paliwal's filter for white noise.
+method: tapered-itkf
+window: chebyshev
+sidelobe_db: 200
+frame_ms: 80
+shift_ms: 10
+order: 10
+noise_order: 0
+iterations: 2
+oracle_noise: true

@@ -1,0 +1,8 @@
+# Wu and Chen's subband filter for white noise: 4 bands, orders (1,0).
+method: subband-kf
+bands: 4
+taps: 16
+order: 1
+noise_order: 0
+floor_db: -20
+oracle_noise: true

@@ -1,0 +1,82 @@
+"""What kse knows of file formats, and of one file."""
+
+from dataclasses import dataclass, field
+
+from kse_cli.audio.wav import WavHeader
+
+RATES = range(1000, 768001)
+
+# Extension: libsndfile's name for the format, and the encoding if the extension fixes it.
+WRITABLE: dict[str, tuple[str, str | None]] = {
+    "wav": ("WAV", None),
+    "wave": ("WAV", None),
+    "bwf": ("WAV", None),
+    "rf64": ("WAV", None),
+    "flac": ("FLAC", None),
+    "aiff": ("AIFF", None),
+    "aif": ("AIFF", None),
+    "aifc": ("AIFF", None),
+    "ogg": ("OGG", "VORBIS"),
+    "oga": ("OGG", "VORBIS"),
+    "opus": ("OGG", "OPUS"),
+    "mp3": ("MP3", "MPEG_LAYER_III"),
+    "m4a": ("M4A", "AAC"),
+    "caf": ("CAF", None),
+    "w64": ("W64", None),
+    "au": ("AU", None),
+    "sph": ("NIST", None),
+}
+# Read through PyAV, and written as WAV.
+READ_ONLY = {
+    "3gp",
+    "aac",
+    "ac3",
+    "amr",
+    "avi",
+    "flv",
+    "m4b",
+    "m4v",
+    "mka",
+    "mkv",
+    "mov",
+    "mp2",
+    "mp4",
+    "mpeg",
+    "mpg",
+    "mts",
+    "ogv",
+    "webm",
+    "wma",
+    "wmv",
+    "wv",
+}
+
+NEEDS_PYAV = "install the 'video' extra (pip install av), or convert it with ffmpeg"
+
+
+def extension(name: str) -> str:
+    stem, _, suffix = name.rpartition(".")
+    return suffix.lower() if stem else ""
+
+
+def is_audio(name: str) -> bool:
+    return extension(name) in WRITABLE or extension(name) in READ_ONLY
+
+
+@dataclass(frozen=True)
+class Info:
+    """A file's header. `frames` is only its claim: count what you read."""
+
+    path: str
+    rate: int
+    channels: int
+    frames: int
+    format: str  # libsndfile's names, or "AV" for what only PyAV reads
+    subtype: str
+    tags: dict[str, str] = field(default_factory=dict)
+    wav: WavHeader | None = None
+    cut_short: bool = False
+
+    @property
+    def seconds(self) -> float:
+        return self.frames / self.rate

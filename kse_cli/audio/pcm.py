@@ -1,0 +1,78 @@
+"""Uncompressed samples to floats and back, rounded and never wrapped."""
+
+import functools
+import io
+from typing import Any
+
+import numpy as np
+
+from kse_cli.arrays import Floats, Ints
+
+BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "ALAW": 16, "ULAW": 16}
+FLOATS = {"FLOAT": "f4", "DOUBLE": "f8"}
+
+
+def decode(data: bytes, subtype: str, order: str, low_24: bool = False) -> Floats:
+    """`order` is NumPy's byte order; `low_24` says that only the low 24 of 32 bits count."""
+    if subtype in FLOATS:
+        with np.errstate(over="ignore"):
+            return np.frombuffer(data, order + FLOATS[subtype]).astype(np.float32)
+    octets = np.frombuffer(data, np.uint8)
+    values: Ints
+    if subtype in ("ALAW", "ULAW"):
+        values = _companding(subtype)[0][octets]
+    elif subtype == "PCM_U8":
+        values = (octets ^ 128).view(np.int8)
+    elif subtype == "PCM_24":
+        wide = np.zeros((len(octets) // 3, 4), np.uint8)
+        wide[:, _upper_three(order)] = octets.reshape(-1, 3)
+        values = wide.view(order + "i4")[:, 0]
+    else:
+        values = octets.view(f"{order}i{BITS[subtype] // 8}")
+    samples = (values << 8 if low_24 else values).astype(np.float32)
+    samples *= 2.0 ** (1 - 8 * values.itemsize)
+    return samples
+
+
+def quantise(samples: Floats, subtype: str) -> Ints:
+    """Round samples within full scale to the subtype's steps, in the top bits of int16 or int32."""
+    bits = BITS[subtype]
+    steps = 2 ** (bits - 1)
+    scaled = samples * (np.float64(steps) if bits == 32 else np.float32(steps))
+    # libsndfile's companders overflow on the lowest value.
+    np.clip(np.rint(scaled, out=scaled), -steps + subtype.endswith("LAW"), steps - 1, out=scaled)
+    values = scaled.astype(np.int16 if bits <= 16 else np.int32, order="C")
+    return values << 8 if bits % 16 else values
+
+
+def encode(samples: Floats, subtype: str, order: str) -> memoryview:
+    values: Any
+    if subtype in FLOATS:
+        values = samples.astype(order + FLOATS[subtype]).ravel()
+    else:
+        values = quantise(samples, subtype).ravel()
+        if subtype in ("ALAW", "ULAW"):
+            values = _companding(subtype)[1][values.view(np.uint16)]
+        elif subtype == "PCM_U8":
+            values = (values >> 8).astype(np.uint8) ^ 128
+        else:
+            values = values.astype(values.dtype.newbyteorder(order), copy=False)
+        if subtype == "PCM_24":
+            values = values.view(np.uint8).reshape(-1, 4)[:, _upper_three(order)].ravel()
+    return memoryview(values.view(np.uint8))
+
+
+def _upper_three(order: str) -> slice:
+    return slice(1, 4) if order == "<" else slice(0, 3)
+
+
+@functools.cache
+def _companding(subtype: str) -> tuple[Ints, Ints]:
+    """libsndfile's tables: from each byte to int16, and from each int16's bits to a byte."""
+    import soundfile
+
+    raw = {"samplerate": 8000, "format": "RAW", "subtype": subtype}
+    expand, _ = soundfile.read(io.BytesIO(bytes(range(256))), dtype="int16", channels=1, **raw)
+    every_value = np.maximum(np.arange(2**16, dtype=np.uint16).view(np.int16), -32767)
+    soundfile.write(compressed := io.BytesIO(), every_value, **raw)
+    return expand, np.frombuffer(compressed.getvalue(), np.uint8)

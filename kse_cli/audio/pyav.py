@@ -1,0 +1,91 @@
+"""M4A and the sound of video files, through the optional PyAV."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO
+
+import av
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.audio.formats import Info
+from kse_cli.errors import FileError
+
+_TAGS = ("title", "artist", "album", "comment", "date", "genre", "copyright")
+
+
+@contextlib.contextmanager
+def _open(path: str) -> Iterator[Any]:
+    # A playlist with an audio file's name must not make FFmpeg open anything else.
+    options = {"protocol_whitelist": "none"}
+    with (
+        open(path, "rb") as file,
+        av.open(file, options=options, metadata_errors="replace") as media,
+    ):
+        yield media
+
+
+def probe(path: str) -> Info | None:
+    """None if FFmpeg does not know the file."""
+    try:
+        with _open(path) as media:
+            if not media.streams.audio:
+                raise FileError(f"{path}: it has no sound track, so there is nothing to work on")
+            stream = media.streams.audio[0]
+            if stream.codec_context is None or not stream.rate or not stream.format:
+                return None
+            seconds = stream.duration * stream.time_base if stream.duration else 0
+            frames = round((seconds or (media.duration or 0) / av.time_base) * stream.rate)
+            subtype = "PCM_24" if stream.format.name.startswith("s32") else "PCM_16"
+            tags = {
+                key.lower(): text for key, text in media.metadata.items() if key.lower() in _TAGS
+            }
+            return Info(path, stream.rate, stream.layout.nb_channels, frames, "AV", subtype, tags)
+    except (av.FFmpegError, OSError, ValueError):
+        return None
+
+
+def blocks(info: Info) -> Iterator[Floats]:
+    """Yield what decodes; then raise EOFError if the file is damaged."""
+    with _open(info.path) as media:
+        stream = media.streams.audio[0]
+        # MP4 records the exact length; the decoder pads it to a whole frame.
+        exact = "mp4" in media.format.name and info.frames
+        converter, count = av.AudioResampler("flt", stream.layout, info.rate), 0
+        try:
+            for decoded in media.decode(stream):
+                for frame in converter.resample(decoded):
+                    block = frame.to_ndarray().reshape(-1, info.channels)
+                    if exact and 0 < count + len(block) - info.frames < len(block):
+                        block = block[: info.frames - count]
+                    count += len(block)
+                    yield block
+        except (av.FFmpegError, ValueError):
+            raise EOFError from None
+    if exact and count < info.frames - info.rate // 4:
+        raise EOFError
+
+
+def write(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
+    """AAC in an M4A file."""
+    try:
+        options = {"movie_timescale": str(like.rate)}  # so that the length is exact
+        with av.open(file, "w", format="ipod", options=options) as media:
+            media.metadata.update(like.tags)
+            stream: Any = media.add_stream("aac", like.rate, layout=f"{like.channels}c")
+            stream.bit_rate = like.channels * min(96000, 4 * like.rate)
+            count = 0
+            for block in filter(len, audio):
+                interleaved: Any = np.ascontiguousarray(block).reshape(1, -1)
+                frame = av.AudioFrame.from_ndarray(interleaved, "flt", stream.layout.name)
+                frame.sample_rate, frame.pts = like.rate, count
+                count += len(block)
+                media.mux(stream.encode(frame))
+            media.mux(stream.encode(None))
+    except (av.FFmpegError, ValueError) as error:
+        if isinstance(error, OSError):
+            raise
+        raise FileError(
+            f"{like.path}: AAC cannot hold {like.channels} channel(s) at {like.rate} Hz; "
+            "write .wav instead"
+        ) from None

@@ -1,0 +1,184 @@
+"""The WAV container.
+
+libsndfile drops the chunks it does not know, and with them markers, regions and most tags. It
+also cannot turn a file into RF64 once it has grown. So kse handles the container itself.
+"""
+
+import os
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import BinaryIO
+
+Chunks = tuple[tuple[bytes, bytes], ...]
+
+RIFF_LIMIT = 2**32 - 1
+# Subtype: format code and bytes a sample.
+ENCODINGS = {
+    "PCM_U8": (1, 1),
+    "PCM_16": (1, 2),
+    "PCM_24": (1, 3),
+    "PCM_32": (1, 4),
+    "FLOAT": (3, 4),
+    "DOUBLE": (3, 8),
+    "ALAW": (6, 1),
+    "ULAW": (7, 1),
+}
+_EXTENSIBLE = 0xFFFE
+_OUTDATED = {b"fact", b"PEAK", b"levl", b"MD5 ", b"JUNK", b"junk", b"PAD ", b"FLLR"}
+_INFO = {
+    "title": b"INAM",
+    "artist": b"IART",
+    "album": b"IPRD",
+    "comment": b"ICMT",
+    "date": b"ICRD",
+    "genre": b"IGNR",
+    "copyright": b"ICOP",
+    "tracknumber": b"ITRK",
+}
+_MOST_METADATA = 64 * 2**20
+
+
+@dataclass(frozen=True)
+class WavHeader:
+    magic: bytes  # RIFF, RIFX (big-endian) or RF64
+    fmt: bytes
+    chunks: Chunks  # metadata that stays true of an enhanced copy
+    offset: int = 0  # of the samples
+    size: int = 0  # of those that are there, in bytes
+    cut_short: bool = False
+
+    @property
+    def order(self) -> str:
+        return ">" if self.magic == b"RIFX" else "<"
+
+    @property
+    def fields(self) -> tuple[int, ...]:
+        """Format code, channels, rate, bytes a second, bytes a frame, bits a sample."""
+        return struct.unpack_from(self.order + "HHIIHH", self.fmt)
+
+    @property
+    def subtype(self) -> str | None:
+        """None for a compressed encoding."""
+        code, channels, _, _, frame, _ = self.fields
+        if code == _EXTENSIBLE and len(self.fmt) >= 26:
+            (code,) = struct.unpack_from(self.order + "H", self.fmt, 24)
+        names = {encoding: name for name, encoding in ENCODINGS.items()}
+        return names.get((code, frame // channels)) if channels and not frame % channels else None
+
+    @property
+    def low_24(self) -> bool:
+        """24 bits in the low bytes of 32, as ALSA writes them."""
+        return self.subtype == "PCM_32" and self.fields[0] == 1 and self.fields[5] == 24
+
+
+def read_header(file: BinaryIO) -> WavHeader | None:
+    """None if the file is no WAV, or has no format or no samples chunk."""
+    start, end = file.read(12), os.fstat(file.fileno()).st_size
+    magic = start[:4].replace(b"BW64", b"RF64")
+    if magic not in (b"RIFF", b"RIFX", b"RF64") or start[8:] != b"WAVE":
+        return None
+    layout = ">4sI" if magic == b"RIFX" else "<4sI"
+    fmt, chunks, data, long_size, position = b"", [], None, 0, 12
+    while position + 8 <= end:
+        file.seek(position)
+        name, size = struct.unpack(layout, file.read(8))
+        position += 8
+        if name == b"data" and data is None:
+            claimed = long_size if magic == b"RF64" and size == RIFF_LIMIT else size
+            size, cut_short = _data_size(claimed, end - position, file.read(4))
+            data = position, size, cut_short
+        elif not _is_name(name) or position + size > end:
+            break
+        elif name not in _OUTDATED and name != b"data" and size <= _MOST_METADATA:
+            body = file.read(size)
+            if name == b"fmt ":
+                fmt = body
+            elif name == b"ds64":
+                long_size = int.from_bytes(body[8:16], "little")
+            else:
+                chunks.append((name, body))
+        position += size
+        file.seek(position)
+        position += size % 2 and not _is_name(file.read(4))  # some writers leave out the padding
+    return WavHeader(magic, fmt, tuple(chunks), *data) if data and len(fmt) >= 16 else None
+
+
+def _is_name(name: bytes) -> bool:
+    return name.isascii() and name.replace(b" ", b"").replace(b"_", b"").isalnum()
+
+
+def _data_size(claimed: int, present: int, following: bytes) -> tuple[int, bool]:
+    """The bytes of samples to read, and whether some are missing."""
+    # A program that writes to a pipe, or dies, leaves a placeholder for the size.
+    placeholder = claimed == RIFF_LIMIT or 2**31 - 2**13 <= claimed <= 2**31
+    if placeholder or (claimed == 0 and not _is_name(following)):
+        return present, False
+    if claimed > present:
+        return present, True
+    return claimed + (present - claimed) // 2**32 * 2**32, False  # a size that wrapped at 4 GiB
+
+
+def header_for(
+    source: WavHeader | None, tags: dict[str, str], subtype: str, rate: int, channels: int
+) -> WavHeader:
+    """The header of an output, which keeps all it can of its source's."""
+    if source and source.subtype == subtype and not source.low_24:
+        return WavHeader(source.magic, source.fmt, source.chunks)
+    magic = source.magic if source else b"RIFF"
+    code, width = ENCODINGS[subtype]
+    fields = code, channels, rate, rate * channels * width, channels * width, 8 * width
+    fmt = struct.pack(">HHIIHH" if magic == b"RIFX" else "<HHIIHH", *fields)
+    entries = [(_INFO[key], f"{text}\0".encode()) for key, text in tags.items() if key in _INFO]
+    info = ((b"LIST", b"INFO" + _packed(entries, "<")),) if entries else ()
+    return WavHeader(
+        magic, fmt + (b"" if code == 1 else b"\0\0"), source.chunks if source else info
+    )
+
+
+def _packed(chunks: Iterable[tuple[bytes, bytes]], order: str) -> bytes:
+    return b"".join(
+        struct.pack(order + "4sI", name, len(body)) + body + b"\0" * (len(body) % 2)
+        for name, body in chunks
+    )
+
+
+def write(file: BinaryIO, header: WavHeader, samples: Iterable[bytes | memoryview]) -> None:
+    """Write a whole file, which becomes RF64 if it outgrows RIFF."""
+    # Broadcast tools want their chunk before the samples. Simple readers want nothing there.
+    early = [chunk for chunk in header.chunks if chunk[0] == b"bext"]
+    late = _packed((chunk for chunk in header.chunks if chunk[0] != b"bext"), header.order)
+
+    def head(magic: bytes, size: int) -> bytes:
+        frames = size // header.fields[4]
+        count = struct.pack(header.order + "I", min(frames, RIFF_LIMIT))
+        fact = [] if header.fields[0] == 1 else [(b"fact", count)]
+        chunks = _packed([(b"fmt ", header.fmt), *fact, *early], header.order)
+        total = 4 + len(chunks) + 8 + size + size % 2 + len(late)
+        if magic == b"RF64" or total > RIFF_LIMIT:
+            ds64 = _packed([(b"ds64", struct.pack("<QQQI", total + 36, size, frames, 0))], "<")
+            return b"RF64\xff\xff\xff\xffWAVE" + ds64 + chunks + b"data\xff\xff\xff\xff"
+        sizes = [struct.pack(header.order + "I", value) for value in (total, size)]
+        return magic + sizes[0] + b"WAVE" + chunks + b"data" + sizes[1]
+
+    offset = file.write(head(header.magic, 0))
+    size = sum(map(file.write, samples))
+    file.write(b"\0" * (size % 2) + late)
+    final = head(header.magic, size)
+    if len(final) > offset:
+        if header.magic == b"RIFX":
+            raise OSError(0, "big-endian WAV ends at 4 GiB, so write .flac or .w64")
+        _shift(file, offset, len(final) - offset)
+    file.seek(0)
+    file.write(final)
+
+
+def _shift(file: BinaryIO, start: int, distance: int) -> None:
+    """Move everything from `start` on further into the file, to make room for a longer header."""
+    end = file.seek(0, os.SEEK_END)
+    while end > start:
+        first = file.seek(max(start, end - 2**24))
+        piece = file.read(end - first)
+        file.seek(first + distance)
+        file.write(piece)
+        end = first

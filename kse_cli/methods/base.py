@@ -1,0 +1,58 @@
+"""What a method is: frozen, typed settings and one pure operation on mono samples."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import msgspec
+
+from kse_cli.arrays import Floats
+
+
+def about(description: str, least: float | None = None, most: float | None = None) -> Any:
+    """A setting's comment in `kse methods` and its range, for use in `Annotated`."""
+    return msgspec.Meta(description=description, ge=least, le=most)
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Mono float32 at unit power and 8 to 16 kHz, from 32 ms to about a minute long."""
+
+    samples: Floats
+    rate: int
+    noise: Floats | None = None  # a sample of the noise on the same scale, if it is known
+    clean: Floats | None = None  # the reference, for a method whose `needs_clean` is true
+
+    def count(self, milliseconds: float) -> int:
+        """The number of samples in a duration."""
+        return max(1, round(self.rate * milliseconds / 1000))
+
+
+class Estimate(NamedTuple):
+    samples: Floats  # as many as the clip has, with no delay
+    gain: Floats | None = None  # the Kalman gain at even steps through the clip, for plots
+
+
+class Method(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Subclass this, with settings as fields. The docstring's first line shows in `kse methods`.
+
+    A `ValueError` from `__post_init__` refuses a combination of settings.
+    """
+
+    name: ClassVar[str]
+
+    oracle_noise: Annotated[
+        bool, about("Given a clean reference, measure the noise as the input less the reference.")
+    ] = False
+
+    @property
+    def needs_clean(self) -> bool:
+        """Whether these settings take the speech model from a clean reference."""
+        return False
+
+    @property
+    def uses_clean(self) -> bool:
+        """Whether a clean reference, if there is one, makes the result an oracle's."""
+        return self.oracle_noise or self.needs_clean
+
+    def enhance(self, clip: Clip) -> Estimate:
+        raise NotImplementedError

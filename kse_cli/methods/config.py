@@ -1,0 +1,166 @@
+"""From flags, YAML and presets to a checked method, and back to YAML."""
+
+import contextlib
+import functools
+import os
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import msgspec.inspect
+
+from kse_cli import methods
+from kse_cli.errors import UsageError, unknown
+from kse_cli.methods.base import Method
+
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class _Setting(NamedTuple):
+    annotation: Any
+    kind: msgspec.inspect.Type
+    description: str
+
+    @property
+    def allowed(self) -> str:
+        kind = self.kind
+        if isinstance(kind, msgspec.inspect.LiteralType):
+            return "one of " + ", ".join(map(str, kind.values))
+        if isinstance(kind, msgspec.inspect.BoolType):
+            return "true or false"
+        if isinstance(kind, msgspec.inspect.IntType | msgspec.inspect.FloatType):
+            noun = "a whole number" if isinstance(kind, msgspec.inspect.IntType) else "a number"
+            limits = {"from": kind.ge, "to": kind.le}
+            return " ".join([noun, *(f"{w} {v:.12g}" for w, v in limits.items() if v is not None)])
+        return "text"
+
+
+@functools.cache
+def settings_of(method: type[Method]) -> dict[str, _Setting]:
+    """The method's own settings, then those that all methods have."""
+    settings = {}
+    for field in sorted(msgspec.structs.fields(method), key=lambda f: hasattr(Method, f.name)):
+        kind, description = msgspec.inspect.type_info(field.type), ""
+        if isinstance(kind, msgspec.inspect.Metadata):
+            kind, description = kind.type, (kind.extra_json_schema or {}).get("description", "")
+        settings[field.name] = _Setting(field.type, kind, description)
+    return settings
+
+
+def presets() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    # A wheel has them inside the package, a checkout beside it.
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def configure(
+    name: str | None, config: str | os.PathLike[str] | None, overrides: Mapping[str, Any]
+) -> Method:
+    """The method with `overrides` over the settings of a config file or preset."""
+    name, settings = read_config(name, config)
+    return build(name, {**settings, **overrides})
+
+
+def read_config(
+    name: str | None, config: str | os.PathLike[str] | None
+) -> tuple[str, dict[str, Any]]:
+    """The method's name and the checked settings that a config gives it."""
+    if config is None:
+        return name or methods.DEFAULT, {}
+    from kse_cli.yamlfile import read_mapping
+
+    path = Path(config)
+    if not path.exists() or path.is_dir():
+        if (preset := presets().get(str(config).removesuffix(".yaml"))) is None:
+            raise unknown("config file or preset", str(config), presets())
+        path = preset
+    settings = read_mapping(path)
+    named = str(settings.pop("method", name or methods.DEFAULT))
+    try:
+        method = methods.get(named)
+        if name not in (None, named):
+            raise UsageError(f"it is a config for {named}, not {name}; leave out the method")
+        return named, {key: parse_value(method, key, value) for key, value in settings.items()}
+    except UsageError as error:
+        raise UsageError(f"{config}: {error}") from None
+
+
+def build(name: str, settings: Mapping[str, Any]) -> Method:
+    """A method from settings that may be text."""
+    method = methods.get(name)
+    checked = {key: parse_value(method, key, value) for key, value in settings.items()}
+    try:
+        return method(**checked)
+    except ValueError as error:
+        raise UsageError(f"{name}: {error}") from None
+
+
+def parse_value(method: type[Method], key: str, value: Any) -> Any:
+    settings = settings_of(method)
+    if key not in settings:
+        raise unknown(f"{method.name} setting", key, settings)
+    setting = settings[key]
+    for candidate in _readings(value):
+        with contextlib.suppress(msgspec.ValidationError):
+            return msgspec.convert(candidate, setting.annotation)
+    if isinstance(setting.kind, msgspec.inspect.LiteralType):
+        raise unknown(f"{key} value", value, map(str, setting.kind.values))
+    raise UsageError(f"{key} must be {setting.allowed}, not {value!r:.80}")
+
+
+def _readings(value: Any) -> list[Any]:
+    """What a value could mean. The setting's type picks one."""
+    if hasattr(value, "tolist"):  # from NumPy
+        value = value.tolist()
+    readings = [value]
+    if isinstance(value, str):
+        readings.append(_TRUTH.get(value.strip().lower()))
+    if isinstance(value, str | float):
+        with contextlib.suppress(ValueError):
+            number = float(value)
+            readings.append(int(number) if number.is_integer() else number)
+    return readings
+
+
+def as_dict(method: Method) -> dict[str, Any]:
+    """The full config."""
+    return {
+        "method": method.name,
+        **{key: getattr(method, key) for key in settings_of(type(method))},
+    }
+
+
+def restore(config: Mapping[str, Any]) -> Method | None:
+    """The method of a stored `as_dict`, with defaults for settings that have been added since."""
+    settings = dict(config)
+    try:
+        return build(settings.pop("method", ""), settings)
+    except UsageError:
+        return None
+
+
+def as_text(value: Any) -> str:
+    """A setting's value as YAML and `--set` take it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def summary(method: type[Method]) -> str:
+    return (method.__doc__ or "").strip().partition("\n")[0]
+
+
+def as_yaml(method: Method) -> str:
+    """The full config, commented."""
+
+    def comment(text: str) -> list[str]:
+        return textwrap.wrap(text, 96, initial_indent="# ", subsequent_indent="# ")
+
+    lines = [*comment(summary(type(method))), f"method: {method.name}"]
+    for key, setting in settings_of(type(method)).items():
+        explained = comment(f"{setting.description} ({setting.allowed})".lstrip())
+        lines += ["", *explained, f"{key}: {as_text(getattr(method, key))}"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,63 @@
+"""D. Labarre, E. Grivel, M. Najim and E. Todini's two-Kalman-filter estimator."""
+
+from typing import Annotated, ClassVar, Literal
+
+from kse_cli.dsp.dual import Learning, estimate
+from kse_cli.dsp.kalman import layout
+from kse_cli.dsp.noise import NoiseSpectrum
+from kse_cli.dsp.strips import Strips
+from kse_cli.methods.base import Clip, Estimate, Method, about
+
+
+class DualKf(Method, frozen=True, kw_only=True):
+    """Two coupled Kalman filters, for the speech and for its model (Labarre et al.).
+
+    The model is learnt from the filtered speech (11), not from the noisy input, which takes
+    out the bias that noise gives to linear prediction.
+    """
+
+    name: ClassVar[str] = "dual-kf"
+
+    frame_ms: Annotated[
+        float, about("Frame length. Learning restarts in every frame.", 5, 2000)
+    ] = 32.0
+    overlap: Annotated[bool, about("Overlap frames by half, which hides the restarts.")] = True
+    order: Annotated[int, about("Speech model order p.", 1, 64)] = 10
+    noise_order: Annotated[int, about("Noise model order q; 0 is white.", 0, 64)] = 4
+    passes: Annotated[int, about("Runs over a frame, each from the last one's model.", 1, 20)] = 2
+    start: Annotated[
+        Literal["lpc", "power"],
+        about("What the first pass knows: the noisy frame's LPC, or its power."),
+    ] = "lpc"
+    floor_db: Annotated[
+        float, about("Least excitation variance, against the noise's.", -60, 0)
+    ] = -30.0
+    spread: Annotated[float, about("Initial variance of each AR parameter.", 0, 10)] = 0.01
+    walk: Annotated[
+        float, about("Variance a sample of the parameters' random walk (10).", 0, 0.01)
+    ] = 0.0
+    learn_noise: Annotated[bool, about("Refine the noise variance within a frame by (13).")] = False
+    fixed_lag: Annotated[bool, about("Output the oldest state, which has seen more samples.")] = (
+        True
+    )
+
+    def enhance(self, clip: Clip) -> Estimate:
+        size, at = clip.count(self.frame_ms), layout(self.order, self.noise_order)
+        lag = at.d - 1 if self.fixed_lag else 0
+        hop = size // 2 if self.overlap else size
+        strips = Strips(len(clip.samples), size, hop, history=at.q, warm_up=1, lag=lag)
+        spectrum = NoiseSpectrum.of(clip.samples, clip.rate, clip.noise)
+        noise = spectrum.models_at(strips.starts + size // 2, at.q)
+        learning = Learning(
+            self.passes,
+            self.spread,
+            self.walk,
+            self.learn_noise,
+            self.start == "lpc",
+            10 ** (self.floor_db / 10),
+            lag,
+        )
+        rows, gain, _ = estimate(
+            strips.cut(clip.samples), noise, at, strips.synthesis(), hop, learning
+        )
+        return Estimate(strips.join(rows), strips.in_order(gain))

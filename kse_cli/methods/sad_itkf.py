@@ -1,0 +1,95 @@
+"""S. Roy and K. Paliwal's iterative Kalman filter with reduced-biased gain, 2019."""
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from kse_cli.arrays import Flags, Floats
+from kse_cli.dsp.activity import gated_noise, vote
+from kse_cli.dsp.iterative import refiltered
+from kse_cli.dsp.kalman import layout
+from kse_cli.dsp.noise import NoiseSpectrum
+from kse_cli.dsp.stft import Stft, power
+from kse_cli.dsp.strips import Strips
+from kse_cli.methods.base import Clip, Estimate, Method, about
+
+
+class SadItkf(Method, frozen=True, kw_only=True):
+    """An iterative Kalman filter steered by a voting speech detector (Roy and Paliwal).
+
+    The first model comes from a smoothed frame (21). A second pass filters the first one's
+    output, with a new speech model where there is speech and a new noise model where not.
+    """
+
+    name: ClassVar[str] = "sad-itkf"
+
+    frame_ms: Annotated[float, about("Frame length; frames overlap by half.", 5, 500)] = 32.0
+    kaiser_beta: Annotated[float, about("Shape of the Kaiser window.", 0, 12)] = 2.5
+    order: Annotated[int, about("Speech model order p.", 1, 64)] = 10
+    noise_order: Annotated[int, about("Noise model order q; 0 is white.", 0, 64)] = 4
+    iterations: Annotated[int, about("Each removes more noise, and more speech.", 1, 20)] = 2
+    smoothing: Annotated[
+        Literal[1, 3, 5, 7, 9], about("Points of the triangular smoother. More dulls the speech.")
+    ] = 5
+    wideband_bypass: Annotated[
+        float, about("Above 8 kHz sampling, the share left unsmoothed, to save fricatives.", 0, 1)
+    ] = 0.35
+    silent_frames: Annotated[
+        int, about("Frames at the start taken to be silent; 0 assumes none.", 0, 1000)
+    ] = 0
+    noise_estimator: Annotated[
+        Literal["tracker", "gated"],
+        about("The shared tracker, or the paper's update, gated by its detector."),
+    ] = "tracker"
+    noise_memory: Annotated[float, about("G of the gated update (17).", 0, 1)] = 0.9
+    fixed_lag: Annotated[bool, about("Output the oldest state, which has seen more samples.")] = (
+        True
+    )
+
+    def enhance(self, clip: Clip) -> Estimate:
+        stft = Stft.at(clip.rate, self.frame_ms)
+        window = np.kaiser(stft.size, self.kaiser_beta).astype(np.float32)
+        # On the grid of `Strips`: frame t is centred on sample t * hop.
+        padded = np.pad(clip.samples, (stft.hop, stft.size), "reflect")
+        frames = sliding_window_view(padded, stft.size)[:: stft.hop] * window
+        periodogram = power(scipy.fft.rfft(frames))
+        speaking = vote(frames, periodogram, self.silent_frames)
+
+        if clip.noise is None and self.noise_estimator == "gated":
+            periodogram /= stft.size
+            start = self._first_noise(periodogram, speaking)
+            tracked = gated_noise(periodogram, speaking, start, self.noise_memory)
+            spectrum, windowed = NoiseSpectrum(tracked, stft), np.float32(1)
+        else:
+            spectrum = NoiseSpectrum.of(clip.samples, clip.rate, clip.noise)
+            windowed = np.mean(window**2)
+
+        at = layout(self.order, self.noise_order)
+        strips = Strips(len(clip.samples), stft.size, stft.hop)
+        centres = strips.starts + stft.hop
+        noise = spectrum.models_at(centres, at.q)
+        noise[:, 0] *= windowed
+        triangle = np.bartlett(self.smoothing + 2)[1:-1].astype(np.float32)
+        bypass = self.wideband_bypass if clip.rate > 8000 else 0
+        triangle *= (1 - bypass) / triangle.sum()
+        triangle[self.smoothing // 2] += bypass
+        rows, gain = refiltered(
+            strips.cut(clip.samples),
+            speaking.take(centres // stft.hop, mode="clip").astype(np.float32),
+            noise,
+            at,
+            window,
+            strips.synthesis(window),
+            stft.hop,
+            self.iterations,
+            triangle,
+            at.d - 1 if self.fixed_lag else 0,
+        )
+        return Estimate(strips.join(rows), strips.in_order(gain))
+
+    def _first_noise(self, periodogram: Floats, speaking: Flags) -> Floats:
+        """(16), from the leading frames or else from the first ones that the detector calls silent."""
+        silent = np.argsort(speaking, kind="stable")[: self.silent_frames or 10]
+        return np.asarray(periodogram[silent].mean(axis=0))

@@ -1,0 +1,81 @@
+"""YAML as editors save it. Every scalar stays text: the setting that takes it knows its type.
+
+So `1e-3` is a number where one is wanted, and `no`, `010` and `0:15` are never guessed at.
+"""
+
+import json
+import os
+from typing import Any
+
+import yaml
+
+from kse_cli.errors import UsageError, describe
+
+MOST_BYTES = 256 * 1024
+MOST_DEPTH = 16
+MOST_VALUES = 50_000  # with aliases expanded
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+def read_mapping(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The file's top-level mapping, of text, lists and mappings."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MOST_BYTES + 1)
+        if len(data) > MOST_BYTES:
+            raise UsageError(f"it is over {MOST_BYTES // 1024} KB; is it the right file?")
+        content = _parse(_decode(data))
+    except OSError as error:
+        raise UsageError(f"{path}: {describe(error)}") from None
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        problem = ", ".join(filter(None, (error.context, error.problem)))
+        raise UsageError(f"{path}: {line}{problem}; correct the YAML") from None
+    except yaml.YAMLError:
+        raise UsageError(f"{path}: it is not text; give a YAML file") from None
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+    if not isinstance(content, dict):
+        raise UsageError(f"{path}: expected lines of 'key: value', with a space after the colon")
+    return content
+
+
+def _decode(data: bytes) -> str:
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def _parse(text: str) -> Any:
+    depth = 0
+    for event in yaml.parse(text, _LOADER):  # first, because composing recurses
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > MOST_DEPTH:
+            raise UsageError(f"it nests more than {MOST_DEPTH} deep; flatten it")
+    root = yaml.compose(text, _LOADER)
+    budget = iter(range(MOST_VALUES))
+
+    def plain(node: yaml.Node, depth: int) -> Any:
+        if next(budget, None) is None or depth > MOST_DEPTH:
+            raise UsageError(f"it expands to over {MOST_VALUES} values or to itself; shorten it")
+        if isinstance(node, yaml.SequenceNode):
+            return [plain(item, depth + 1) for item in node.value]
+        if not isinstance(node, yaml.MappingNode):
+            return node.value
+        mapping: dict[str, Any] = {}
+        for key, value in node.value:
+            where = f"line {key.start_mark.line + 1}"
+            if not isinstance(key, yaml.ScalarNode):
+                raise UsageError(f"{where}: a key must be a plain name")
+            if key.value in mapping:
+                raise UsageError(f"{where}: the key '{key.value}' is repeated; keep one")
+            mapping[key.value] = plain(value, depth + 1)
+        if isinstance(merged := mapping.get("<<"), dict):
+            del mapping["<<"]
+            return merged | mapping
+        return mapping
+
+    return {} if root is None else plain(root, 0)
