@@ -1,0 +1,120 @@
+"""The Python API, on arrays."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kse_cli.arrays import Floats
+from kse_cli.errors import UsageError
+
+_MOST_CHANNELS = 1024
+
+
+def enhance(
+    samples: ArrayLike,
+    rate: int,
+    *,
+    method: str | None = None,
+    config: str | os.PathLike[str] | None = None,
+    noise: ArrayLike | None = None,
+    clean: ArrayLike | None = None,
+    max_attenuation: float | None = None,
+    link_channels: bool = True,
+    **settings: Any,
+) -> Floats:
+    """Remove noise from speech, exactly as `kse enhance` does.
+
+    Parameters
+    ----------
+    samples : array of shape (frames,) or (frames, channels)
+        At any level.
+    rate : int
+        In Hz.
+    method : str, optional
+        One of `kse_cli.methods.names()`. The default is the config's, or else "stft-kf".
+    config : path or str, optional
+        A YAML file, or the name of a preset.
+    noise : array, optional
+        A sample of the noise alone, at the same rate and scale.
+    clean : array, optional
+        A reference of the same shape, for the oracle settings.
+    max_attenuation : float, optional
+        In dB. Keeps some of the room.
+    link_channels : bool
+        Give all channels one gain, which holds the stereo image still.
+    **settings
+        The method's settings, over those of the config.
+
+    Returns
+    -------
+    float32 array of the same shape, on the same scale and with no delay.
+
+    Raises
+    ------
+    UsageError
+        For a wrong argument or setting.
+    """
+    from kse_cli.methods.config import configure
+    from kse_cli.methods.engine import Enhancer
+
+    enhancer = Enhancer(configure(method, config, settings), max_attenuation, link_channels)
+    audio = _as_frames(samples, "samples", rate).astype(np.float32, copy=False)
+    sample = None if noise is None else _as_frames(noise, "noise", rate).astype(np.float32)
+    reference = None if clean is None else _as_frames(clean, "clean", rate).astype(np.float32)
+    return enhancer.whole(audio, int(rate), sample, reference).reshape(np.shape(samples))
+
+
+def evaluate(
+    reference: ArrayLike,
+    estimate: ArrayLike,
+    rate: int,
+    *,
+    metrics: Iterable[str] | str = (),
+    align: bool = False,
+) -> dict[str, Any]:
+    """Score an estimate against its clean reference, exactly as `kse evaluate` does.
+
+    Parameters
+    ----------
+    reference, estimate : arrays of shape (frames,) or (frames, channels)
+    rate : int
+        In Hz, of both.
+    metrics : names, or "all"
+        Metrics besides SNR, SegSNR, PESQ and STOI.
+    align : bool
+        Take out the estimate's delay first.
+
+    Returns
+    -------
+    dict
+        The CSV's columns but `file`. An undefined score is None, with the reason in "note".
+    """
+    from kse_cli.metrics.names import chosen
+    from kse_cli.metrics.scores import score
+
+    names = chosen([metrics] if isinstance(metrics, str) else metrics)
+    pair = _as_frames(reference, "reference", rate), _as_frames(estimate, "estimate", rate)
+    return score(*pair, int(rate), names, align).cells()
+
+
+def _as_frames(values: ArrayLike, name: str, rate: int) -> Floats:
+    from kse_cli.audio.formats import RATES
+
+    if rate not in RATES:
+        raise UsageError(
+            f"rate must be a whole number from {RATES[0]} to {RATES[-1]}, not {rate!r}"
+        )
+    array = np.asarray(values)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.dtype.kind not in "fiu" or array.ndim != 2 or not 0 < array.shape[1] <= _MOST_CHANNELS:
+        raise UsageError(
+            f"{name} must be real numbers of shape (frames,) or (frames, channels), "
+            f"not {array.dtype} of shape {array.shape}; transpose it if channels come first"
+        )
+    if not np.isfinite(array).all():
+        raise UsageError(f"{name} has NaN or infinite values; numpy.nan_to_num replaces them")
+    return array if array.dtype.kind == "f" else array.astype(np.float64)

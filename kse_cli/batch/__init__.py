@@ -1,0 +1,1 @@
+"""Find and pair files, and run jobs on workers."""

@@ -1,0 +1,70 @@
+"""Find the audio files under a folder."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from kse_cli.audio.formats import is_audio
+from kse_cli.errors import UsageError, describe
+
+Identity = tuple[int, int]
+STATE_FOLDER = ".kse"
+
+
+@dataclass
+class Listing:
+    """A file, or the files under a folder, by their names relative to `root` with forward slashes."""
+
+    root: str
+    names: list[str] = field(default_factory=list)
+    is_folder: bool = True
+    others: int = 0  # files that are not audio
+    errors: list[str] = field(default_factory=list)  # of folders that could not be listed
+
+    def path(self, name: str) -> str:
+        return os.path.join(self.root, name)
+
+
+def identity(path: str) -> Identity | None:
+    """Equal for two paths to one file, whatever the links and the case."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def find(path: str, excluding: Iterable[str] = ()) -> Listing:
+    """List a file or a folder tree, following links but not loops, and none of `excluding`."""
+    if not os.path.exists(path):
+        raise UsageError(f"{path}: no such file or folder; check the path")
+    if not os.path.isdir(path):
+        return Listing(os.path.dirname(path), [os.path.basename(path)], is_folder=False)
+    listing = Listing(path)
+    # A link to the root or to any folder above it would be a loop.
+    above = [os.path.realpath(path)]
+    while (parent := os.path.dirname(above[-1])) != above[-1]:
+        above.append(parent)
+    pending = [("", frozenset(map(identity, [*excluding, *above])))]
+    while pending:
+        prefix, closed = pending.pop()
+        try:
+            with os.scandir(listing.path(prefix)) as entries:
+                for entry in entries:
+                    if entry.name.startswith(("._", STATE_FOLDER)):
+                        continue
+                    if os.path.isdir(entry):
+                        if (folder := identity(entry.path)) not in closed:
+                            pending.append((f"{prefix}{entry.name}/", closed | {folder}))
+                    elif is_audio(entry.name):
+                        listing.names.append(prefix + entry.name)
+                    else:
+                        listing.others += 1
+        except OSError as error:
+            listing.errors.append(f"{listing.path(prefix)}: cannot be listed: {describe(error)}")
+    if not listing.names:
+        raise UsageError(
+            "\n".join(listing.errors) or f"{path}: no audio files in it; check the path"
+        )
+    listing.names.sort()
+    return listing

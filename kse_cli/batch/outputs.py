@@ -1,0 +1,86 @@
+"""Name the outputs, so that none lands on another or on an input."""
+
+import logging
+import os
+import posixpath
+from collections import Counter
+from collections.abc import Iterable
+
+from kse_cli.audio.formats import WRITABLE, extension, is_audio
+from kse_cli.batch.discovery import Listing, identity
+from kse_cli.errors import UsageError, unknown
+
+log = logging.getLogger("kse")
+
+
+def checked_format(name: str) -> str:
+    """An extension that can be written, from one with or without its dot."""
+    if (suffix := name.lower().removeprefix(".")) not in WRITABLE:
+        raise unknown("output format", name, WRITABLE)
+    return suffix
+
+
+def is_folder(listing: Listing, output: str) -> bool:
+    return listing.is_folder or os.path.isdir(output) or output.endswith(("/", os.sep))
+
+
+def paths(listing: Listing, output: str, file_format: str | None) -> list[str]:
+    """An output for each input: `output` itself if it names a file, else its mirror under it."""
+    if is_folder(listing, output):
+        check_folder(output)
+        return [os.path.join(output, name) for name in _mirrored(listing.names, file_format)]
+    if not (suffix := extension(os.path.basename(output))):
+        raise UsageError(f"{output}: add an extension such as .wav, or end it with / for a folder")
+    if checked_format(suffix) != (file_format or suffix):
+        raise UsageError(
+            f"{output}: its extension sets its format, and --format says otherwise; drop one"
+        )
+    return [output]
+
+
+def _mirrored(names: list[str], file_format: str | None) -> list[str]:
+    """Each input's name in the output folder. Those that would meet keep both extensions."""
+
+    def suffix(name: str) -> str:
+        return file_format or (extension(name) if extension(name) in WRITABLE else "wav")
+
+    def renamed(name: str) -> str:
+        same = extension(name) == suffix(name)
+        return name if same else f"{posixpath.splitext(name)[0]}.{suffix(name)}"
+
+    outputs = list(map(renamed, names))
+    counts = Counter(outputs)
+    for index, name in enumerate(names):
+        if counts[outputs[index]] > 1 and outputs[index] != name:
+            log.warning(
+                f"{name}: another input also maps to {outputs[index]}, so its output is {name}.{suffix(name)}"
+            )
+            outputs[index] = f"{name}.{suffix(name)}"
+    name, count = Counter(outputs).most_common(1)[0]
+    if count > 1:
+        raise UsageError(f"{count} inputs would all be written to {name}; rename one")
+    return outputs
+
+
+def check_folder(path: str) -> None:
+    if os.path.exists(path) and not os.path.isdir(path):
+        raise UsageError(f"{path}: it is a file, and this output is a folder; give another name")
+
+
+def protect(inputs: Iterable[str], outputs: Iterable[str]) -> None:
+    """Refuse if any output is one of the inputs, by any path."""
+    existing = {found: path for path in outputs if (found := identity(path))}
+    for path in inputs if existing else ():
+        if (found := identity(path)) in existing:
+            raise UsageError(
+                f"{existing[found]}: it is an input, and inputs are never written to; "
+                "choose another output"
+            )
+
+
+def check_reports(*paths: str | None) -> None:
+    """A table or picture replaces an older one without asking, so it must not name a recording."""
+    for path in filter(None, paths):
+        if is_audio(path) or os.path.isdir(path):
+            kind = "a folder" if os.path.isdir(path) else "an audio file's name"
+            raise UsageError(f"{path}: it is {kind}; give the report a file name of its own")

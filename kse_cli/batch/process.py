@@ -1,0 +1,51 @@
+"""Set-up of the processes that kse owns: the command's own, and its workers."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def prepare() -> None:
+    """Call before NumPy is imported."""
+    # Our workers are the parallelism. A pool of BLAS threads under each would only fight them.
+    for library in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[library] = "1"
+    if sys.platform == "linux":
+        import ctypes
+
+        # glibc hands every large array back to the kernel, and the next segment then pays a page
+        # fault for each 4 KB again: up to half of the running time.
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+            mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+            mallopt(_M_ARENA_MAX, 1)
+
+
+def log_to_stderr() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("kse: %(message)s"))
+    log = logging.getLogger("kse")
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+
+
+def prepare_worker(parent: int) -> None:
+    """The parent deals with Ctrl-C, and a worker does not outlive it."""
+    import multiprocessing
+
+    def exit_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    prepare()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:
+        threading.Thread(target=exit_with_parent, daemon=True).start()
+    if multiprocessing.current_process().name.endswith("-1"):  # one says that they are compiling
+        log_to_stderr()

@@ -1,0 +1,96 @@
+"""Options and output that several commands share."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import click
+
+from kse_cli.errors import UsageError
+from kse_cli.metrics.names import EXTRA
+
+log = logging.getLogger("kse")
+
+jobs_option = click.option(
+    "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Workers.  [default: all cores]"
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares this file system."
+)
+metrics_option = click.option(
+    "--metrics",
+    multiple=True,
+    metavar="LIST",
+    help=f"More metrics, with commas between: {', '.join(EXTRA)}, or all.",
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace existing outputs.")
+
+
+def complete_method(_context: Any, _option: Any, typed: str) -> list[str]:
+    from kse_cli import methods
+
+    return [name for name in methods.names() if name.startswith(typed)]
+
+
+def assignments(flag: str, texts: Iterable[str]) -> dict[str, str]:
+    """From KEY=VALUE arguments."""
+    values: dict[str, str] = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise UsageError(
+                f"{flag} {text}: expected KEY=VALUE; 'kse methods NAME' lists the keys"
+            )
+        if key in values:
+            raise UsageError(f"{flag} gives {key} twice; keep one")
+        values[key] = value
+    return values
+
+
+def clock(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+@contextlib.contextmanager
+def progress(total: float, unit: str) -> Iterator[Callable[[float], None]]:
+    """A function that advances a bar on a terminal, and does nothing elsewhere."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} {unit} [{elapsed}<{remaining}]"
+    bar = tqdm(
+        total=max(total, 1e-3), unit=unit, bar_format=layout, leave=False, dynamic_ncols=True
+    )
+
+    def advance(amount: float) -> None:
+        bar.total = max(bar.total, bar.n + amount)  # a header can understate a file's length
+        bar.update(amount)
+
+    with bar, logging_redirect_tqdm([log]):
+        yield advance
+
+
+def first_few(messages: Iterable[str], most: int = 10) -> None:
+    """Warn of each, up to a screenful."""
+    messages = list(messages)
+    for message in messages[:most]:
+        log.warning(message)
+    if len(messages) > most:
+        log.warning(f"and {len(messages) - most} more")
+
+
+def warn_of_mixed_modes(rows: Iterable[dict[str, Any]]) -> None:
+    if {row["pesq_mode"] for row in rows} >= {"nb", "wb"}:
+        log.warning("the PESQ means mix narrowband and wideband scores; score each rate apart")

@@ -1,0 +1,90 @@
+"""kse mix"""
+
+import functools
+import os
+from collections import Counter
+
+import click
+
+from kse_cli.cli import common, interrupts
+from kse_cli.cli.common import log
+
+
+@click.command(short_help="Add noise to clean speech.")
+@click.argument("clean", type=click.Path())
+@click.argument("output", type=click.Path())
+@click.option(
+    "--noise",
+    multiple=True,
+    default=["white"],
+    show_default=True,
+    metavar="KIND|PATH",
+    help="white, pink, a file or a folder. May be repeated.",
+)
+@click.option(
+    "--snr", multiple=True, required=True, metavar="DB", help="One or several, like 0,5,10."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="N")
+@common.overwrite_option
+@common.jobs_option
+def mix(
+    clean: str,
+    output: str,
+    noise: tuple[str, ...],
+    snr: tuple[str, ...],
+    seed: int,
+    overwrite: bool,
+    jobs: int | None,
+) -> None:
+    """Add noise to the file or folder CLEAN, at an SNR measured over each whole file.
+
+    Several noises or SNRs go into subfolders like white_5dB. A manifest.csv says what was done.
+    """
+    from kse_cli.batch import outputs, records
+    from kse_cli.batch.discovery import find
+    from kse_cli.batch.mix import Job, earlier_rows, mix_file, write_manifest
+    from kse_cli.batch.noises import mixings
+    from kse_cli.batch.workers import Failure, Workers
+
+    listing, conditions = find(clean, excluding=[output, *noise]), mixings(noise, snr, seed)
+    work = []
+    for mixing in conditions:
+        place = os.path.join(output, mixing.name, "") if len(conditions) > 1 else output
+        paths = outputs.paths(listing, place, "wav" if outputs.is_folder(listing, place) else None)
+        work += [
+            Job(name, listing.path(name), path, mixing)
+            for name, path in zip(listing.names, paths, strict=True)
+        ]
+    targets = [job.output for job in work]
+    noise_files = (path for mixing in conditions for path in mixing.noise.files)
+    outputs.protect([*map(listing.path, listing.names), *noise_files], targets)
+    folder = os.path.dirname(output) if targets == [output] else output
+    manifest = os.path.join(folder, "manifest.csv")
+    earlier = earlier_rows(manifest, overwrite)
+
+    interrupts.cleanups.append(functools.partial(records.remove_leftovers, targets))
+    records.remove_leftovers(targets)
+    common.first_few(listing.errors)
+    rows, tally = [], Counter(failed=len(listing.errors))
+    task = functools.partial(mix_file, overwrite)
+    with common.progress(len(work), "files") as advance:
+        for job, result in Workers(jobs).run(task, work, worth=1 + len(work) // 500):
+            advance(1)
+            if isinstance(result, Failure):
+                log.error(result.of(job.source))
+                tally["failed"] += 1
+                continue
+            if result.row["note"]:
+                log.warning(f"{job.output}: {result.row['note']}")
+            tally["done" if result.written else "skipped"] += 1
+            rows.append(
+                {
+                    "file": os.path.relpath(job.output, folder or ".").replace(os.sep, "/"),
+                    **result.row,
+                }
+            )
+    if rows:
+        write_manifest(manifest, earlier, rows)
+    log.info(", ".join(f"{tally[status]} {status}" for status in ("done", "skipped", "failed")))
+    if tally["failed"]:
+        raise SystemExit(1)

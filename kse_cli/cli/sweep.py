@@ -1,0 +1,138 @@
+"""kse sweep"""
+
+import os
+
+import click
+
+from kse_cli.cli import common
+from kse_cli.cli.common import counted, first_few, log
+from kse_cli.errors import UsageError
+
+
+@click.command(short_help="Compare methods and settings on a corpus.")
+@click.argument(
+    "description", metavar="[EXPERIMENT.yaml]", required=False, type=click.Path(readable=False)
+)
+@click.option("--output", "-o", type=click.Path(), help="The folder for results.")
+@click.option("--clean", type=click.Path(), help="Clean references.")
+@click.option(
+    "--noisy", multiple=True, type=click.Path(), help="Existing noisy files. May be repeated."
+)
+@click.option(
+    "--noise", multiple=True, metavar="KIND|PATH", help="Noise to mix in, as for 'kse mix'."
+)
+@click.option("--snr", multiple=True, metavar="DB", help="SNRs to mix at, like 0,5,10.")
+@click.option(
+    "--seed", type=click.IntRange(0), metavar="N", help="Seed of the mixing.  [default: 0]"
+)
+@click.option(
+    "--method",
+    "-m",
+    multiple=True,
+    metavar="LIST",
+    shell_complete=common.complete_method,
+    help="Methods, with commas between.  [default: stft-kf]",
+)
+@click.option(
+    "--config", "-c", multiple=True, type=click.Path(), help="A config or preset. May be repeated."
+)
+@click.option(
+    "--grid", multiple=True, metavar="KEY=A,B", help="Values of a setting to try. May be repeated."
+)
+@click.option("--set", "fixed", multiple=True, metavar="KEY=VALUE", help="Fix one setting.")
+@common.metrics_option
+@click.option(
+    "--rank-by", metavar="METRIC", help="The metric that picks the winner.  [default: pesq]"
+)
+@click.option("--keep-audio", is_flag=True, help="Keep every enhanced file, under audio/.")
+@click.option(
+    "--dry-run", is_flag=True, help="Check everything and print the size, but run nothing."
+)
+@common.jobs_option
+@common.scheduler_option
+def sweep(
+    description: str | None,
+    output: str | None,
+    method: tuple[str, ...],
+    config: tuple[str, ...],
+    grid: tuple[str, ...],
+    fixed: tuple[str, ...],
+    keep_audio: bool,
+    dry_run: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    **flags: object,
+) -> None:
+    """Enhance and score with every method and setting in every condition, and rank them.
+
+    Flags replace the values of EXPERIMENT.yaml. Run again, it computes only what is missing.
+    """
+    from kse_cli import __version__, atomic
+    from kse_cli.batch import experiment, outputs
+    from kse_cli.batch.findings import Findings
+    from kse_cli.batch.journal import Journal
+    from kse_cli.batch.sweep import cases, missing, run
+    from kse_cli.batch.workers import Workers
+
+    if not (output or dry_run):
+        raise UsageError("a sweep needs a folder for its results; give --output")
+    entries = [name.strip() for item in method for name in item.split(",")]
+    values = common.assignments("--grid or --set", grid + fixed)
+    flags["methods"] = [*entries, *({"config": name} for name in config)]
+    flags["grid"] = {
+        key: [part.strip() for part in text.split(",")] for key, text in values.items()
+    }
+    plan = experiment.load(description, flags)
+    folder = os.path.abspath(output or os.devnull)
+    if output:
+        outputs.check_folder(output)
+        outputs.protect(filter(None, [description, *config]), [os.path.join(folder, "best.yaml")])
+    found, problems = cases(plan, folder)
+    first_few(problems)
+    journal, keep_in = Journal(folder), folder if keep_audio else None
+    work = missing(plan, found, journal, keep_in)
+
+    total, new = len(found) * len(plan.settings), sum(len(job.settings) for job in work)
+    conditions = counted(len({case.condition for case in found}), "condition")
+    size = (
+        f"{counted(len(plan.settings) - 1, 'setting')} and the baseline, on {counted(len(found), 'file')} "
+        f"in {conditions}: {total} rows, {total - new} already there, {new} to compute"
+    )
+    if dry_run:
+        click.echo(size)
+        return
+    log.info(size)
+    os.makedirs(folder, exist_ok=True)
+    for place, _, _ in os.walk(folder):
+        atomic.remove_leftovers(place)
+    failures = {}
+    with common.progress(new, "rows") as advance:
+        for case, setting, scores in run(
+            work, plan.metrics, journal, keep_in, Workers(jobs, scheduler)
+        ):
+            advance(1)
+            if scores.failed:
+                failures[case, setting] = scores
+
+    findings = Findings(
+        plan,
+        found,
+        lambda case, setting: (
+            journal.get(case.content, setting.method, plan.metrics) or failures[case, setting]
+        ),
+    )
+    click.echo(f"Ranked by {plan.rank_by}; means with 95 % intervals\n{findings.table().text()}\n")
+    click.echo(findings.verdict())
+    findings.write(folder, journal.versions)
+    rows = [row for group in findings.rows.values() for row in group]
+    first_few(dict.fromkeys(f"{row['file']}: {row['note']}" for row in rows if row["note"]))
+    common.warn_of_mixed_modes(rows)
+    if older := sorted(journal.versions - {__version__}):
+        log.warning(
+            f"some scores are from kse {', '.join(older)}; use a new folder to compute them again"
+        )
+    log.info(f"wrote the tables, report.html and best.yaml ({findings.best.label}) to {output}")
+    if failures:
+        log.error(f"{counted(len(failures), 'row')} failed; the same command tries them again")
+    if failures or problems:
+        raise SystemExit(1)

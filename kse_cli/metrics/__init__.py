@@ -1,0 +1,1 @@
+"""Pure functions of (reference, estimate, rate). One that has no answer raises `Undefined`."""

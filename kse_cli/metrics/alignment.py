@@ -1,0 +1,67 @@
+"""Find an estimate's delay, and make its length the reference's."""
+
+import numpy as np
+import scipy.fft
+
+from kse_cli.arrays import Floats
+from kse_cli.metrics.names import Undefined
+
+_SEARCH_SECONDS = 1
+_EXCERPT_SECONDS = 10
+
+
+def delay(reference: Floats, estimate: Floats, rate: int) -> tuple[int, bool]:
+    """By how many samples the estimate is late, and whether its polarity is inverted.
+
+    (0, False) unless the correlation has a clear peak that says otherwise.
+    """
+    loudest = int(np.abs(reference).argmax())
+    first = max(
+        0, min(loudest - _EXCERPT_SECONDS * rate // 2, len(reference) - _EXCERPT_SECONDS * rate)
+    )
+    ours, theirs = (x[first : first + _EXCERPT_SECONDS * rate] for x in (reference, estimate))
+    reach = min(_SEARCH_SECONDS * rate, max(len(ours), len(theirs)) // 2)
+    if min(len(ours), len(theirs)) < rate // 10 or not theirs.any():
+        return 0, False
+    points = scipy.fft.next_fast_len(max(len(ours), len(theirs)) + reach, real=True)
+    ours, theirs = (
+        scipy.fft.rfft((x / np.abs(x).max()).astype(np.float32), points) for x in (ours, theirs)
+    )
+    cross = theirs * ours.conj()
+    cross /= np.sqrt(
+        np.abs(cross) + 1e-12
+    )  # partly whitened, or pitch periods would rival the peak
+    correlation = np.roll(scipy.fft.irfft(cross, points), reach)[: 2 * reach + 1]
+    strength = np.abs(correlation)
+    peak = int(strength.argmax())
+    if strength[peak] < 12 * np.median(strength) or strength[peak] < 1.05 * correlation[reach]:
+        return 0, False
+    return peak - reach, bool(correlation[peak] < 0)
+
+
+def matched(
+    reference: Floats, estimate: Floats, rate: int, align: bool
+) -> tuple[Floats, Floats, list[str]]:
+    """The part of two (frames, channels) signals that can be compared, and what to say of it."""
+    notes = []
+    extra = len(estimate) - len(reference)
+    channel = int(np.einsum("nc,nc->c", reference, reference).argmax())
+    late, inverted = delay(reference[:, channel], estimate[:, channel], rate)
+    if inverted:
+        notes.append(f"polarity is inverted{', corrected' if align else '; --align corrects it'}")
+    if late:
+        size = f"{abs(late)} samples ({abs(late) / rate * 1000:.1f} ms) {'late' if late > 0 else 'early'}"
+        notes.append(f"aligned: was {size}" if align else f"delay: {size}; --align corrects it")
+    if min(abs(extra), abs(extra - late)) > max(rate / 2, len(reference) / 10):
+        raise Undefined(
+            f"lengths differ too much: {len(estimate) / rate:.2f} s against the reference's "
+            f"{len(reference) / rate:.2f} s; is it the right pair?"
+        )
+    if extra:
+        size = f"{abs(extra)} samples {'longer' if extra > 0 else 'shorter'}"
+        notes.append(f"length: {size} than the reference; scored the common part")
+    if align:
+        reference, estimate = reference[max(-late, 0) :], estimate[max(late, 0) :]
+        estimate = -estimate if inverted else estimate
+    length = min(len(reference), len(estimate))
+    return reference[:length], estimate[:length], notes

@@ -1,0 +1,20 @@
+"""Run as a script: answers pickled (rate, reference, estimate, mode) with PESQ's score or code."""
+
+import os
+import pickle
+import sys
+
+import pesq
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # the library prints to stdout
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+        request = pickle.load(sys.stdin.buffer)
+        pickle.dump(pesq.pesq(*request, on_error=pesq.PesqError.RETURN_VALUES), answers)
+        answers.flush()
+
+
+if __name__ == "__main__":
+    serve()

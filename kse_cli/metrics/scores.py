@@ -1,0 +1,112 @@
+"""All the scores of one pair, each either a number or a reason."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.metrics.names import Crashed, Undefined, columns
+
+
+@dataclass
+class Scores:
+    names: Sequence[str]
+    values: dict[str, Any] = field(default_factory=dict)  # by column; undefined ones are absent
+    notes: list[str] = field(default_factory=list)
+    failed: bool = False  # for a cause outside the signals, so another try may succeed
+
+    def cells(self) -> dict[str, Any]:
+        values = {**self.values, "note": "; ".join(self.notes)}
+        return {column: values.get(column) for column in columns(self.names)}
+
+
+def score(
+    reference: Floats, estimate: Floats, rate: int, names: Sequence[str], align: bool = False
+) -> Scores:
+    """Score (frames, channels) signals. Channels are scored apart and averaged."""
+    from kse_cli.metrics import pesq, stoi
+    from kse_cli.metrics.alignment import matched
+
+    scores = Scores(names)
+    reference, estimate = reference.astype(np.float64), estimate.astype(np.float64)
+    if reference.shape[1] != estimate.shape[1]:
+        reference, estimate = (x.mean(axis=1, keepdims=True) for x in (reference, estimate))
+        scores.notes.append("channel counts differ; scored the mono mixes")
+    try:
+        _sounding_channels(reference)
+        reference, estimate, notes = matched(reference, estimate, rate, align)
+        channels = _sounding_channels(reference)
+    except Undefined as reason:
+        return Scores(names, notes=[str(reason)])
+    scores.notes += notes
+    if reference.shape[1] > 1:
+        scores.notes.append(f"mean of {len(channels)} of {reference.shape[1]} channels")
+    for name, longest in (("pesq", pesq.LONGEST_SECONDS), ("stoi", stoi.LONGEST_SECONDS)):
+        if len(reference) > longest * rate:
+            scores.notes.append(f"{name} scored in pieces of at most {longest} s")
+
+    measures = [_measures(reference[:, c].copy(), estimate[:, c].copy(), rate) for c in channels]
+    undefined: dict[str, list[str]] = {}
+    for name in names:
+        try:
+            scores.values[name] = float(np.mean([measure(name) for measure in measures]))
+        except Undefined as reason:
+            undefined.setdefault(str(reason), []).append(name)
+            scores.failed |= isinstance(reason, Crashed)
+    scores.notes += [f"{', '.join(which)}: {reason}" for reason, which in undefined.items()]
+    scores.values["pesq_mode"] = pesq.mode_at(rate)
+    if "pesq" in scores.values and scores.values["pesq_mode"] == "nb":
+        scores.values["pesq_raw"] = float(np.mean([pesq.raw(one("pesq")) for one in measures]))
+    return scores
+
+
+def _sounding_channels(reference: Floats) -> list[int]:
+    channels = [c for c, x in enumerate(reference.T) if len(x) and x.max() > x.min()]
+    if not channels:
+        raise Undefined("the reference is silent")
+    return channels
+
+
+def _measures(reference: Floats, estimate: Floats, rate: int) -> Callable[[str], float]:
+    """A function from a metric's name to its value, which computes shared parts once."""
+    from kse_cli.audio.resample import resample
+    from kse_cli.metrics import pesq, ratios, spectral, stoi
+
+    whole = reference, estimate, rate
+
+    @functools.cache
+    def speech_band() -> tuple[Floats, Floats, int]:
+        """The rate for which Loizou's spectral measures are defined."""
+        inner = min(max(rate, 8000), 16000)
+        return resample(reference, rate, inner), resample(estimate, rate, inner), inner
+
+    @functools.cache
+    def composites() -> dict[str, float]:
+        quality = measure("pesq") if pesq.mode_at(rate) == "wb" else pesq.raw(measure("pesq"))
+        llr = spectral.llr(*speech_band(), limit=np.inf)
+        return spectral.composites(quality, llr, measure("wss"), ratios.segsnr(*speech_band()))
+
+    table: dict[str, Callable[[], float]] = {
+        "snr": lambda: ratios.snr(*whole),
+        "segsnr": lambda: ratios.segsnr(*whole),
+        "si_sdr": lambda: ratios.si_sdr(*whole),
+        "pesq": lambda: pesq.pesq(*whole),
+        "stoi": lambda: stoi.stoi(*whole),
+        "estoi": lambda: stoi.stoi(*whole, extended=True),
+        "fwsegsnr": lambda: spectral.fwsegsnr(*speech_band()),
+        "llr": lambda: spectral.llr(*speech_band()),
+        "wss": lambda: spectral.wss(*speech_band()),
+    }
+
+    @functools.cache
+    def measure(name: str) -> float:
+        with np.errstate(all="ignore"):
+            value = table[name]() if name in table else composites()[name]
+        if not np.isfinite(value):
+            raise Undefined("not a finite number for these signals")
+        return value
+
+    return measure
