@@ -1,0 +1,1 @@
+"""The measurements in the manual. Run `scripts/reproduce` and `scripts/benchmark`."""

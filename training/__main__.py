@@ -69,7 +69,10 @@ def train(
     bank = noises.bank(np.random.default_rng([seed, 0]), seen, bank_size)
     rng = np.random.default_rng(0)
     held_bank = noises.bank(rng, held_out, bank_size // 20)
-    validation = [examples.batch(rng, held_out.speakers, held_bank, 12, 192) for _ in range(12)]
+    validation = [
+        examples.batch(rng, held_out.speakers, held_bank, 12, 192)
+        for _ in range(min(12, bank_size // 4))
+    ]
 
     network, done = Network(), 0
     optimisers = _optimisers(network)

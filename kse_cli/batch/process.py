@@ -1,5 +1,6 @@
 """Set-up of the processes that kse owns: the command's own, and its workers."""
 
+import gc
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ def prepare() -> None:
     # Our workers are the parallelism. A pool of BLAS threads under each would only fight them.
     for library in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[library] = "1"
+    gc.set_threshold(200_000)  # importing Numba makes many objects and no garbage
     if sys.platform == "linux":
         import ctypes
 

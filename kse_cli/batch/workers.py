@@ -99,6 +99,7 @@ class Workers:
     def _cluster(self) -> Iterator[tuple[dict[str, Any], type[Exception]]]:
         try:
             from distributed import Client, KilledWorker
+            from joblib._dask import DaskDistributedBackend
         except ImportError:
             raise UsageError(
                 "--scheduler needs Dask; install the 'cluster' extra (pip install 'dask[distributed]')"
@@ -116,7 +117,13 @@ class Workers:
                 raise UsageError(
                     f"{self.scheduler} has no workers; start some with 'dask worker'"
                 ) from None
-            yield {"n_jobs": -1, "backend": "dask"}, KilledWorker
+
+            class Remote(DaskDistributedBackend):
+                def effective_n_jobs(self, n_jobs: int) -> int:
+                    """Told of only one core, joblib would run everything on this machine."""
+                    return max(2, int(super().effective_n_jobs(n_jobs)))
+
+            yield {"n_jobs": -1, "backend": Remote(client=client)}, KilledWorker
 
 
 def _surviving(

@@ -85,9 +85,10 @@ def enhance(
     chosen = configure(method, config, common.assignments("--set", settings))
     enhancer = Enhancer(chosen, max_attenuation, link_channels)
     enhancer.check_reference(clean is not None)
+    unused = None
     if clean and not chosen.uses_clean:
         log.warning("--clean is unused, as no oracle setting is on; try --set oracle_noise=true")
-        clean = None
+        unused, clean = clean, None
     if chosen.oracle_noise and clean and noise:
         raise UsageError(
             "--noise and --clean both give the noise; drop --noise, or set oracle_noise=false"
@@ -110,7 +111,7 @@ def enhance(
                 clean and os.path.abspath(clean),
             )
         plan = Plan.of(source, output, file_format, clean)
-        plan.protect([config, task.noise and task.noise.path], [plot, report])
+        plan.protect([config, unused, task.noise and task.noise.path], [plot, report])
         tally, seconds = _run(task, plan, Workers(jobs, scheduler), report)
         if plot and not tally["failed"]:
             picture.draw(plot, task, plan.jobs[0])

@@ -9,7 +9,7 @@ from kse_cli.arrays import Floats, Ints
 from kse_cli.dsp.jit import kernel
 from kse_cli.dsp.lanes import LANES, broadcast, load, splat, store
 
-_STRIDE = 4 * LANES  # outputs that `_correlate` works on at once
+_STRIDE = 2 * LANES  # samples that `_correlate` works on at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,24 +87,31 @@ def _lag_weights(bank: FilterBank, bins: int, lags: int) -> Floats:
 
 @kernel
 def _correlate(inputs: Floats, filters: Floats, count: int) -> Floats:
-    """out[o, t] = sum over i and k of filters[o, i, k] * inputs[i, t + k]."""
+    """out[o, t] = sum over i and k of filters[o, i, k] * inputs[i, t + k].
+
+    Four outputs share each load, which straddles two cache lines and so costs the most.
+    """
     outputs, channels, taps = filters.shape
     out = np.empty((outputs, count), np.float32)
     for t in range(0, count, _STRIDE):
-        for o in range(outputs):
-            a = b = c = d = splat(0)
+        for a in range(0, outputs, 4):
+            b, c, d = min(a + 1, outputs - 1), min(a + 2, outputs - 1), min(a + 3, outputs - 1)
+            a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = splat(0)
             for i in range(channels):
                 for k in range(taps):
-                    tap = broadcast(filters, (o * channels + i) * taps + k)
-                    at = i * inputs.shape[1] + t + k
-                    a += tap * load(inputs, at)
-                    b += tap * load(inputs, at + LANES)
-                    c += tap * load(inputs, at + 2 * LANES)
-                    d += tap * load(inputs, at + 3 * LANES)
-            store(out, o * count + t, a)
-            store(out, o * count + t + LANES, b)
-            store(out, o * count + t + 2 * LANES, c)
-            store(out, o * count + t + 3 * LANES, d)
+                    at, tap = i * inputs.shape[1] + t + k, i * taps + k
+                    x0, x1 = load(inputs, at), load(inputs, at + LANES)
+                    h = broadcast(filters, a * channels * taps + tap)
+                    a0, a1 = a0 + h * x0, a1 + h * x1
+                    h = broadcast(filters, b * channels * taps + tap)
+                    b0, b1 = b0 + h * x0, b1 + h * x1
+                    h = broadcast(filters, c * channels * taps + tap)
+                    c0, c1 = c0 + h * x0, c1 + h * x1
+                    h = broadcast(filters, d * channels * taps + tap)
+                    d0, d1 = d0 + h * x0, d1 + h * x1
+            for o, first, second in ((a, a0, a1), (b, b0, b1), (c, c0, c1), (d, d0, d1)):
+                store(out, o * count + t, first)
+                store(out, o * count + t + LANES, second)
     return out
 
 

@@ -59,7 +59,7 @@ def refiltered(
     smoothing: Floats,
     lag: int,
 ) -> tuple[Floats, Floats]:
-    """Roy and Paliwal's Algorithm 2: strips of the result, and K[0] of each frame.
+    """Roy and Paliwal's Algorithm 2: strips of the result, and each frame's product of K[0].
 
     Every iteration starts from a zero state and filters the output of the one before. Between
     them a frame with speech gets a new speech model, and a silent one a new noise model.
@@ -82,6 +82,7 @@ def refiltered(
             put(result, n, smoothed)
         fit(result, size, at.p, f)
         copy(noise[t], noise_now, at.q + 1)
+        gain = splat(1)
         for iteration in range(iterations):
             if iteration:
                 speech = get(speaking, t)
@@ -95,6 +96,7 @@ def refiltered(
                 put(f, row, 0)
             filter_frame(f, noise_now, at, frame, margin, lag, result, size + lag, hop, unused)
             copy(result[lag * LANES :], inside, size)
-        put(gains, t, get(f, at.K))
+            gain *= get(f, at.K)
+        put(gains, t, gain)
         add_frame(out, t * hop, inside, synthesis)
     return out, gains

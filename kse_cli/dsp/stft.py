@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kse_cli.arrays import Complexes, Floats
@@ -23,7 +22,9 @@ class Stft:
     def at(cls, rate: int, frame_ms: float = 32.0, overlap: int = 2) -> "Stft":
         """The transform whose frames last `frame_ms`, or a little more for a faster FFT."""
         hop = max(1, round(rate * frame_ms / 1000 / overlap))
-        return cls(scipy.fft.next_fast_len(hop, real=True), overlap)
+        while 30**20 % hop:  # until its only factors are 2, 3 and 5
+            hop += 1
+        return cls(hop, overlap)
 
     @property
     def size(self) -> int:
@@ -40,16 +41,21 @@ class Stft:
         before = self.size // 2
         padded = np.pad(samples, (before, self.size - before + -len(samples) % self.hop), "reflect")
         frames = sliding_window_view(padded, self.size)[:: self.hop]
-        return np.asarray(scipy.fft.rfft(frames * self.window))
+        return transform(frames * (self.window * self.size**0.5))
 
     def inverse(self, spectrum: Complexes, length: int) -> Floats:
-        frames = scipy.fft.irfft(spectrum, self.size).astype(np.float32, copy=False)
-        window = self.window
-        return overlap_add(frames, window, window * window, self.hop)[self.size // 2 :][:length]
+        frames = np.fft.irfft(spectrum, self.size, norm="ortho").astype(np.float32, copy=False)
+        window = self.window * self.size**0.5
+        return _overlap_add(frames, window, window * window, self.hop)[self.size // 2 :][:length]
+
+
+def transform(frames: Floats) -> Complexes:
+    """The orthonormal DFT. With its default norm NumPy computes in float64, at half the speed."""
+    return np.fft.rfft(frames, norm="ortho")
 
 
 @kernel
-def overlap_add(frames: Floats, window: Floats, weight: Floats, hop: int) -> Floats:
+def _overlap_add(frames: Floats, window: Floats, weight: Floats, hop: int) -> Floats:
     """The sum of windowed frames laid `hop` apart, over the sum of `weight` laid the same way."""
     count, size = frames.shape
     summed = np.zeros((count - 1) * hop + size, np.float32)

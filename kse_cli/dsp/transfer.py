@@ -40,7 +40,7 @@ def enhance_high_band(
     top_octave = np.interp(frames, np.arange(len(before)), np.sqrt(np.minimum(after / before, 1)))
     posterior = power(spectrum)
     posterior /= track_noise(posterior)
-    gain = two_way_snr(posterior, keep=0.9)
+    gain = two_way_snr(posterior)
     gain /= gain + 1
     gain *= top_octave[:, None].astype(np.float32)
     spectrum *= np.sqrt(gain, out=gain)

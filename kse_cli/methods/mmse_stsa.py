@@ -2,8 +2,8 @@
 
 from typing import Annotated, ClassVar
 
+from kse_cli.dsp.amplitude import amplitude_gain
 from kse_cli.dsp.noise import noise_power
-from kse_cli.dsp.smoother import amplitude_gain
 from kse_cli.dsp.stft import Stft, power
 from kse_cli.methods.base import Clip, Estimate, Method, about
 

@@ -3,7 +3,6 @@
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kse_cli.arrays import Flags, Floats
@@ -11,7 +10,7 @@ from kse_cli.dsp.activity import gated_noise, vote
 from kse_cli.dsp.iterative import refiltered
 from kse_cli.dsp.kalman import layout
 from kse_cli.dsp.noise import NoiseSpectrum
-from kse_cli.dsp.stft import Stft, power
+from kse_cli.dsp.stft import Stft, power, transform
 from kse_cli.dsp.strips import Strips
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
@@ -34,8 +33,8 @@ class SadItkf(Method, frozen=True, kw_only=True):
         Literal[1, 3, 5, 7, 9], about("Points of the triangular smoother. More dulls the speech.")
     ] = 5
     wideband_bypass: Annotated[
-        float, about("Above 8 kHz sampling, the share left unsmoothed, to save fricatives.", 0, 1)
-    ] = 0.35
+        float, about("Above 8 kHz sampling, the share left unsmoothed. Over 0, loud hiss counts as speech.", 0, 1)
+    ] = 0.4
     silent_frames: Annotated[
         int, about("Frames at the start taken to be silent; 0 assumes none.", 0, 1000)
     ] = 0
@@ -54,11 +53,14 @@ class SadItkf(Method, frozen=True, kw_only=True):
         # On the grid of `Strips`: frame t is centred on sample t * hop.
         padded = np.pad(clip.samples, (stft.hop, stft.size), "reflect")
         frames = sliding_window_view(padded, stft.size)[:: stft.hop] * window
-        periodogram = power(scipy.fft.rfft(frames))
+        periodogram = power(transform(frames))
         speaking = vote(frames, periodogram, self.silent_frames)
+        bypass = self.wideband_bypass if clip.rate > 8000 else 0
+        if bypass:  # a fricative is flat and crosses zero often, so the vote takes it for noise
+            hiss = periodogram[:, stft.hop // 2 :].mean(axis=1)
+            speaking |= hiss > 10 * np.median(hiss)
 
         if clip.noise is None and self.noise_estimator == "gated":
-            periodogram /= stft.size
             start = self._first_noise(periodogram, speaking)
             tracked = gated_noise(periodogram, speaking, start, self.noise_memory)
             spectrum, windowed = NoiseSpectrum(tracked, stft), np.float32(1)
@@ -72,7 +74,6 @@ class SadItkf(Method, frozen=True, kw_only=True):
         noise = spectrum.models_at(centres, at.q)
         noise[:, 0] *= windowed
         triangle = np.bartlett(self.smoothing + 2)[1:-1].astype(np.float32)
-        bypass = self.wideband_bypass if clip.rate > 8000 else 0
         triangle *= (1 - bypass) / triangle.sum()
         triangle[self.smoothing // 2] += bypass
         rows, gain = refiltered(

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp import network, statistical
+from kse_cli.dsp import network
 from kse_cli.dsp.features import features, to_bins
 from kse_cli.dsp.noise import known_spectrum, noise_power
 from kse_cli.dsp.smoother import smooth
@@ -49,6 +49,8 @@ class StftKf(Method, frozen=True, kw_only=True):
 
     def _wiener_gain(self, noisy: Floats, stft: Stft, clip: Clip) -> Floats:
         if self.estimator == "statistical":
+            from kse_cli.dsp import statistical  # late, as it loads SciPy
+
             return statistical.wiener_gain(noisy, noise_power(noisy, stft, clip.noise), clip.rate)
         noise = None if clip.noise is None else known_spectrum(clip.noise, stft)
         gain = to_bins(network.shipped()(features(noisy, noise))[..., 0], noisy.shape[1])

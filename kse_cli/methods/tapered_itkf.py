@@ -11,7 +11,6 @@ from kse_cli.dsp.kalman import layout
 from kse_cli.dsp.noise import NoiseSpectrum
 from kse_cli.dsp.strips import Strips
 from kse_cli.methods.base import Clip, Estimate, Method, about
-from kse_cli.methods.mmse_stsa import MmseStsa
 
 
 class TaperedItkf(Method, frozen=True, kw_only=True):
@@ -58,6 +57,8 @@ class TaperedItkf(Method, frozen=True, kw_only=True):
         noise = spectrum.models_at(strips.starts + size // 2, at.q)
         noisy = guide = strips.cut(clip.samples)
         if self.first_model == "mmse":
+            from kse_cli.methods.mmse_stsa import MmseStsa  # late, as it loads SciPy
+
             guide = strips.cut(MmseStsa().enhance(clip).samples)
         elif clip.clean is not None:
             guide = strips.cut(clip.clean)

@@ -26,7 +26,7 @@ def as_cell(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return repr(round(value, 6))
+        return repr(round(float(value), 6) + 0.0)  # adding 0 turns -0.0 into 0.0
     text = printable(str(value))
     return f"'{text}" if _FORMULA.match(text) else text
 

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+import soxr
+from scipy import stats
+
+from tests.support import RATE, kse, table, write
+
+
+@pytest.fixture
+def trees(here, clean, noisy):
+    for number in (1, 2, 10):
+        write(f"clean/sp{number}.wav", clean)
+    for name, share in (
+        ("car/sp1_car.wav", 0.5),
+        ("car/sp2_car.wav", 0.25),
+        ("bus/sp1_bus.wav", 0.1),
+    ):
+        write(f"noisy/{name}", noisy)
+        write(f"out/{name}", clean + share * (noisy - clean))
+
+
+def test_columns_summary_and_improvement(trees):
+    result = kse(
+        "evaluate", "clean", "out", "--noisy", "noisy", "--metrics", "llr,si_sdr", "-o", "s.csv"
+    )
+    rows = table("s.csv")
+    assert ",".join(rows[0]).startswith(
+        "file,snr,segsnr,pesq,stoi,pesq_mode,pesq_raw,note,llr,si_sdr,snr_gain"
+    )
+    assert [row["file"] for row in rows] == [
+        "bus/sp1_bus.wav",
+        "car/sp1_car.wav",
+        "car/sp2_car.wav",
+    ]
+    gains = [float(row["snr_gain"]) for row in rows]
+    assert gains == pytest.approx([20, 6.02, 12.04], abs=0.02)
+    margin = stats.t.ppf(0.975, 2) * stats.sem(gains)
+    assert result.out.splitlines()[-1].split()[:4] == [
+        "overall",
+        "3",
+        f"{np.mean(gains):.2f}",
+        f"±{margin:.2f}",
+    ]
+    assert "car/" in result.out
+    assert "no estimate for 1 reference, such as sp10.wav" in result.err
+
+
+def test_unpaired_and_unreadable_files_get_an_empty_row(trees, noisy):
+    write("out/sp100.wav", noisy)
+    open("out/car/sp2_car.wav", "w").close()
+    result = kse("evaluate", "clean", "out", "-o", "s.csv", status=1)
+    empty = {row["file"]: row["note"] for row in table("s.csv") if not row["snr"]}
+    assert list(empty) == ["car/sp2_car.wav", "sp100.wav"]
+    assert "unpaired" in empty["sp100.wav"]
+    assert "(n=2)" in result.out
+
+
+def test_another_tools_late_and_resampled_output(here, noisy):
+    write("late.wav", soxr.resample(np.pad(noisy, (320, 0))[: len(noisy)], RATE, 48000), 48000)
+    assert "add --align" in kse("evaluate", "clean.wav", "late.wav").err
+    kse("evaluate", "clean.wav", "late.wav", "--align", "-o", "s.csv")
+    [row] = table("s.csv")
+    assert float(row["snr"]) == pytest.approx(5, abs=0.1)
+    assert "resampled from 48000 Hz" in row["note"]
+
+
+def test_nothing_to_pair_is_wrong_usage(trees):
+    assert "which comes first" in kse("evaluate", "out", "clean", status=2).err

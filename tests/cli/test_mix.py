@@ -1,0 +1,64 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import welch
+
+from tests.support import RATE, kse, read, recordings, snr, table, white, write
+
+
+@pytest.fixture
+def speech(here, clean):
+    write("speech/a.wav", clean)
+    write("speech/sub/b.flac", clean)
+
+
+def test_snrs_folders_and_manifest(speech, clean):
+    kse("mix", "speech", "out", "--noise", "white,pink", "--snr", "-5,10", "--seed", 3)
+    kse("mix", "speech", "out", "--noise", "white,pink", "--snr", "0,10", "--seed", 3)
+    rows = table("out/manifest.csv")
+    assert len(rows) == len(recordings("out")) == 12
+    for row in rows:
+        assert row["file"].startswith(f"{row['noise']}_{float(row['snr']):g}dB/")
+        assert snr(clean, read(f"out/{row['file']}")) == pytest.approx(float(row["snr"]), abs=0.01)
+    hertz, density = welch(read("out/pink_0dB/a.wav") - clean, RATE, nperseg=1024)
+    assert np.polyfit(np.log(hertz[8:-1]), np.log(density[8:-1]), 1)[0] == pytest.approx(
+        -1, abs=0.05
+    )
+
+
+def test_each_file_has_its_own_seed(speech):
+    kse("mix", "speech", "both", "--snr", 5)
+    kse("mix", "speech", "other", "--snr", 5, "--seed", 1)
+    Path("speech/a.wav").unlink()
+    kse("mix", "speech", "one", "--snr", 5)
+    both = recordings("both")
+    assert both["sub/b.wav"] == recordings("one")["sub/b.wav"]
+    assert both["a.wav"] not in (both["sub/b.wav"], recordings("other")["a.wav"])
+
+
+def test_the_manifest_locates_recorded_noise(here, clean):
+    write("noises/hum.wav", noise := 0.1 * white(20 * RATE))
+    kse("mix", "clean.wav", "mixed.wav", "--noise", "noises", "--snr", 5)
+    [row] = table("manifest.csv")
+    first = round(float(row["noise_offset_s"]) * RATE)
+    assert np.corrcoef(read("mixed.wav") - clean, noise[first : first + len(clean)])[0, 1] > 0.999
+
+
+def test_a_loud_mixture_is_not_clipped(here, clean):
+    assert "stored as float" in kse("mix", "clean.wav", "loud.wav", "--snr", -25).err
+    assert soundfile.info("loud.wav").subtype == "FLOAT"
+    assert snr(clean, read("loud.wav")) == pytest.approx(-25, abs=0.01)
+
+
+def test_refusals(speech, clean):
+    write("speech/silent.wav", 0 * clean)
+    assert "silent.wav: it is silent" in kse("mix", "speech", "out", "--snr", 5, status=1).err
+    assert "--overwrite" in kse("mix", "speech", "out", "--snr", 0, status=1).err
+    assert "never written to" in kse("mix", "speech", "speech", "--snr", 5, status=2).err
+    assert (
+        "Did you mean 'white'"
+        in kse("mix", "speech", "x", "--snr", 5, "--noise", "wite", status=2).err
+    )
+    assert "snr must be" in kse("mix", "speech", "x", "--snr", "loud", status=2).err

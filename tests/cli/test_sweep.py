@@ -1,0 +1,124 @@
+import json
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from kse_cli.methods.config import configure
+from tests.support import ROOT, kse, read, start, table, wait_until, write
+
+MIXED = ("sweep", "--clean", "speech", "--noise", "white", "--snr", "0,10", "-m", "subband-kf")
+
+
+@pytest.fixture
+def speech(here, clean):
+    for number in range(3):
+        write(f"speech/s{number}.wav", clean[8000 + 12000 * number :][:16000])
+
+
+def test_tables_ranking_and_best_config(speech):
+    out = kse(*MIXED, "--grid", "bands=1,8", "--rank-by", "snr", "-o", "runs", "-j1").out
+    results, summary = table("runs/results.csv"), table("runs/summary.csv")
+    assert (len(results), len(table("runs/conditions.csv"))) == (18, 6)
+    assert [(row["method"], row["bands"]) for row in summary] == [
+        ("subband-kf", "8"),
+        ("subband-kf", "1"),
+        ("unprocessed", ""),
+    ]
+    assert float(summary[2]["snr"]) == pytest.approx(5)
+    by_bands = [
+        np.reshape([float(r["snr"]) for r in results if r["bands"] == b], (2, 3)).mean(0)
+        for b in "81"
+    ]
+    assert f"p = {stats.ttest_rel(*by_bands).pvalue:.2g}" in out
+    assert configure(None, "runs/best.yaml", {}).bands == 8
+    manifest = json.loads(Path("runs/sweep.json").read_text())
+    assert manifest["versions"]["numpy"] == np.__version__
+    assert manifest["mixed"]["white_0dB"]["seed"] == 0
+    assert not list(Path("runs").rglob("*.wav"))
+
+
+def test_only_what_is_missing_is_computed(speech, clean):
+    def computed(*options):
+        return int(
+            kse(*MIXED, "-o", "runs", "-j1", *options).err.split(" to compute")[0].split()[-1]
+        )
+
+    assert "12 to compute" in kse(*MIXED, "--dry-run", "-o", "runs").out
+    assert not Path("runs").exists()
+    assert computed("--grid", "bands=2") == 12
+    assert computed("--grid", "bands=2,4") == 6
+    write("speech/s0.wav", clean[20000:36000])
+    assert "6 to compute" in kse(*MIXED, "--grid", "bands=2,4", "--dry-run", "-o", "runs").out
+    assert (
+        "18 to compute"
+        in kse(*MIXED, "--grid", "bands=2,4", "--seed", 1, "--dry-run", "-o", "runs").out
+    )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+def test_killed_and_resumed_on_two_workers_equals_one_straight_run(speech):
+    command, journal = (*MIXED, "--grid", "bands=1,2,4,8"), Path("killed/scores.jsonl")
+    process = start(*command, "-o", "killed", "-j1")
+    wait_until(journal.exists)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    journal.write_bytes(journal.read_bytes() + b'\n{"format": 1, "inp')
+    kse(*command, "-o", "killed", "-j2")
+    kse(*command, "-o", "straight", "-j1")
+    assert table("killed/results.csv") == table("straight/results.csv")
+
+
+def test_a_yaml_experiment_on_existing_folders(speech):
+    kse("mix", "speech", "noisy", "--snr", "0,10")
+    Path("plans").mkdir()
+    Path("plans/e.yaml").write_text(
+        "clean: ../speech\nnoisy: ../noisy\nmetrics: [llr]\nrank_by: snr\n"
+        "methods:\n  - mmse-stsa\n  - {config: kalman-clean, order: [4, 10]}\n"
+    )
+    assert "(oracle)" in kse("sweep", "plans/e.yaml", "-o", "runs", "-j1", "--keep-audio").out
+    rows = table("runs/results.csv")
+    assert {row["condition"] for row in rows} == {"white_0dB", "white_10dB"}
+    assert {row["order"] for row in rows if row["oracle"] == "true"} == {"4", "10"}
+    assert configure(None, "runs/best.yaml", {}).name == "mmse-stsa"
+    kse("enhance", "noisy/white_0dB/s0.wav", "direct.wav", "-c", "runs/best.yaml")
+    [kept] = Path("runs/audio").glob("mmse-stsa*/white_0dB/s0.wav")
+    np.testing.assert_allclose(read(kept), read("direct.wav"), atol=2**-16)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--grid", "bands=2,3"], "bands value '3'"),
+        (["--grid", "bnads=2"], "Did you mean 'bands'"),
+        (["--rank-by", "psq"], "Did you mean 'pesq'"),
+        (
+            ["--grid", "step=" + "0," * 200 + "0", "--grid", "alpha=" + "0," * 200 + "0"],
+            "over the limit",
+        ),
+    ],
+)
+def test_the_whole_grid_is_checked_first(options, message, speech):
+    assert message in kse(*MIXED, *options, "-o", "runs", status=2).err
+    assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "configs/experiments").iterdir()), ids=lambda p: p.stem
+)
+def test_the_papers_experiments_are_valid(path, speech):
+    assert (
+        "to compute"
+        in kse("sweep", path, "--clean", "speech", "--noise", "white", "--snr", 5, "--dry-run").out
+    )
+
+
+def test_what_format_1_stored_still_opens(here):
+    """These files are never regenerated: a later format must read them or migrate them."""
+    shutil.copytree(ROOT / "tests/stored", ".", dirs_exist_ok=True)
+    assert "0 to compute" in kse("sweep", "experiment.yaml", "-o", "sweep", "--dry-run").out
+    assert "1 skipped" in kse("enhance", "input.wav", "output.wav", "-c", "config.yaml").err

@@ -1,0 +1,50 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import SAMPLES, read
+
+settings.register_profile(
+    "kse",
+    derandomize=True,
+    deadline=None,
+    max_examples=15,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("kse")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (folder := os.environ.get("KSE_DATA")):
+        pytest.skip("needs the corpora: set KSE_DATA to their folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def clean():
+    return read(SAMPLES / "clean.wav")
+
+
+@pytest.fixture(scope="session")
+def noisy():
+    return read(SAMPLES / "noisy.wav")
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """A working folder that holds the sample as clean.wav and noisy.wav."""
+    for name in ("clean.wav", "noisy.wav"):
+        shutil.copy(SAMPLES / name, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def ffmpeg():
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs ffmpeg")

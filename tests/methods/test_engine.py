@@ -1,0 +1,178 @@
+"""What must hold for every method, whatever the audio."""
+
+import numpy as np
+import pytest
+import soxr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import butter, chirp, sosfilt
+
+import kse_cli
+from kse_cli import enhance, evaluate
+from kse_cli.methods import segments
+from kse_cli.methods.config import configure, presets
+from kse_cli.methods.engine import Enhancer
+from tests.support import METHODS, RATE, decibels, snr, white
+
+every_method = pytest.mark.parametrize("method", METHODS)
+RATES = [4000, 8000, 11025, 16000, 22050, 44100, 48000, 192000]
+
+
+@every_method
+@given(st.integers(0, 9000), st.sampled_from(RATES), st.integers(1, 3), st.integers(-30, 30))
+def test_output_is_finite_and_of_the_same_shape(method, length, rate, channels, exponent):
+    x = white((length, channels)) * np.float32(10.0**exponent)
+    out = enhance(x, rate, method=method)
+    assert out.shape == x.shape
+    assert out.dtype == np.float32
+    assert np.abs(out).max(initial=0) <= 2 * np.abs(x).max(initial=0)
+
+
+@every_method
+@pytest.mark.parametrize("length", range(5))
+def test_a_few_samples_pass_unchanged(method, length):
+    np.testing.assert_array_equal(enhance(white(length), 44100, method=method), white(length))
+
+
+@every_method
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_noise_falls_and_nothing_is_delayed(method, rate, clean, noisy):
+    clean, noisy = (soxr.resample(x, RATE, rate) for x in (clean, noisy))
+    out = enhance(noisy, rate, method=method)
+    assert snr(clean, out) > snr(clean, noisy) + 2
+    assert np.argmax([np.roll(out, shift) @ clean for shift in range(-20, 21)]) == 20
+
+
+@every_method
+def test_level_does_not_matter(method, noisy):
+    loud = enhance(noisy, RATE, method=method)
+    np.testing.assert_array_equal(enhance(noisy * 2.0**-70, RATE, method=method), loud * 2.0**-70)
+    # Other factors round differently, and particles then take another path.
+    assert snr(loud, 100 * enhance(noisy / 100, RATE, method=method)) > (
+        15 if "rbpf" in method else 45
+    )
+
+
+@every_method
+def test_digital_silence_stays_and_does_not_disturb(method, noisy):
+    gap = np.zeros(RATE, np.float32)
+    out = enhance(
+        np.concatenate([gap, noisy[:30000], gap, noisy[30000:], gap]), RATE, method=method
+    )
+    parts = np.split(out, np.cumsum([RATE, 30000, RATE, len(noisy) - 30000]))
+    assert not np.concatenate(parts[::2]).any()
+    np.testing.assert_array_equal(np.concatenate(parts[1::2]), enhance(noisy, RATE, method=method))
+    assert not enhance(gap, RATE, method=method).any()
+
+
+@every_method
+def test_a_silent_channel_stays_silent(method, clean, noisy):
+    out = enhance(np.stack([0 * noisy, noisy], axis=1), RATE, method=method)
+    assert not out[:, 0].any()
+    assert snr(clean, out[:, 1]) > 7
+
+
+@every_method
+def test_speech_from_the_first_sample_with_dc_or_clipping(method, clean, noisy):
+    clean, noisy = clean[9000:], noisy[9000:]
+    assert snr(clean, enhance(noisy + 0.3, RATE, method=method)) > snr(clean, noisy) + 1.5
+    clipped = np.clip(noisy, -0.15, 0.15)
+    assert snr(clean, enhance(clipped, RATE, method=method)) > snr(clean, clipped)
+
+
+@every_method
+def test_hard_signals_do_not_make_it_diverge(method):
+    t, hiss = np.arange(RATE) / RATE, white(RATE)
+    for x in (
+        np.sin(2 * np.pi * 30 * t),
+        np.sign(np.sin(2 * np.pi * 90 * t)),
+        np.sin(1300 * t) * (np.sin(20 * t) > 0) + 1e-5 * hiss,
+        sosfilt(butter(6, 60, fs=RATE, output="sos"), hiss),
+        chirp(t, 20, 1, 8000),
+        (t == 0.5) + 1e-6 * hiss,
+    ):
+        assert decibels(enhance(x, RATE, method=method), x) < 3
+
+
+@every_method
+def test_the_stereo_image_holds_still(method, clean):
+    pan = np.array([1, 0.5], np.float32)
+    out = enhance(clean[:, None] * pan + 0.02 * white((len(clean), 2)), RATE, method=method)
+    frames = out[: len(out) // 1600 * 1600].reshape(-1, 1600, 2)
+    loud = frames[frames[..., 0].std(axis=1) > 0.04]
+    balance = (loud[..., 0] * loud[..., 1]).sum(axis=1) / (loud[..., 0] ** 2).sum(axis=1)
+    np.testing.assert_allclose(balance, 0.5, atol=0.05)
+
+
+def test_separate_channels_are_two_mono_files(noisy):
+    out = enhance(np.stack([noisy, noisy[::-1]], axis=1), RATE, link_channels=False)
+    np.testing.assert_array_equal(out[:, 1], enhance(noisy[::-1], RATE))
+
+
+@every_method
+def test_segments_join_without_a_seam(method, clean, monkeypatch):
+    speech = np.tile(clean[6000:-6000], 3)[: 10 * RATE]
+    noisy = speech + 0.02 * white(len(speech))
+    whole = enhance(noisy, RATE, method=method)
+    monkeypatch.setattr(segments, "SECONDS", 4)
+    joined, seam = enhance(noisy, RATE, method=method), slice(5 * RATE, 6 * RATE)
+    assert not np.array_equal(whole, joined)
+    assert snr(speech[seam], joined[seam]) == pytest.approx(snr(speech[seam], whole[seam]), abs=0.5)
+
+
+@given(st.integers(1, 200_000), st.integers(500, 90_000))
+def test_cutting_and_joining_is_the_identity_at_any_block_size(length, block):
+    x, cutter = white((length, 1)), segments.Segments(1000, 1)
+    pieces = cutter.cut(x[first : first + block] for first in range(0, length, block))
+    np.testing.assert_array_equal(np.concatenate(list(cutter.join(p.copy() for p in pieces))), x)
+
+
+def test_max_attenuation(noisy):
+    hiss = white(2 * RATE)
+    assert decibels(hiss, enhance(hiss, RATE)) > 20
+    assert decibels(hiss, enhance(hiss, RATE, max_attenuation=12)) == pytest.approx(11.5, abs=0.6)
+    np.testing.assert_array_equal(enhance(noisy, RATE, max_attenuation=0), noisy)
+
+
+@every_method
+def test_a_noise_sample_is_believed(method, clean, noisy):
+    told = enhance(noisy, RATE, method=method, noise=noisy - clean)
+    misled = enhance(noisy, RATE, method=method, noise=(noisy - clean) / 100)
+    assert snr(clean, told) > snr(clean, misled) + 1
+
+
+@pytest.mark.parametrize("preset", presets())
+def test_every_preset_raises_the_snr_in_white_noise(preset, clean):
+    noisy = clean + clean.std() * white(len(clean))
+    assert snr(clean, enhance(noisy, RATE, config=preset, clean=clean)) > 2
+
+
+@pytest.mark.parametrize("settings", [{"estimator": "statistical"}, {"transition": 0.4}])
+def test_other_forms_of_the_default_method(settings, clean, noisy):
+    assert snr(clean, enhance(noisy, RATE, **settings)) > 10
+
+
+@pytest.mark.parametrize("method", METHODS[:-1])
+def test_the_kalman_gain_is_high_in_speech_and_low_in_pauses(method, clean):
+    noisy = clean + 0.01 * white(len(clean))
+    gain = Enhancer(configure(method, None, {})).channel(noisy, RATE, None, None).gain
+    loudest = int(np.abs(clean).argmax() / len(clean) * len(gain))
+    assert gain[loudest] > 1.5 * gain[len(gain) // 25]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: enhance(x, 16.0), "rate must be"),
+        (lambda x: enhance(np.stack([x, x]), RATE), "transpose"),
+        (lambda x: enhance(x * np.nan, RATE), "NaN"),
+        (lambda x: enhance(x, RATE, config="kalman-clean"), "clean reference"),
+        (lambda x: enhance(x, RATE, clean=x[1:]), "shape"),
+        (lambda x: enhance(x, RATE, noise=x * 0), "digital silence"),
+        (lambda x: enhance(x, RATE, max_attenuation=-1), "0 dB or more"),
+        (lambda x: evaluate(x, x, RATE, metrics="pessq"), "Did you mean 'pesq'"),
+    ],
+)
+def test_the_api_refuses_with_a_reason(call, message, noisy):
+    with pytest.raises(kse_cli.UsageError, match=message):
+        call(noisy)

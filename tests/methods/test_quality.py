@@ -1,0 +1,126 @@
+"""The figures that the methods must keep, on real recordings. The benchmark scores all the files."""
+
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfilt
+
+from kse_cli import enhance
+from kse_cli.metrics.pesq import pesq, raw
+from kse_cli.metrics.stoi import stoi
+from studies.ar6 import coefficient_errors
+from tests.support import METHODS, PAPER_METHODS, decibels, read, snr, white
+
+
+@pytest.fixture(scope="module")
+def white_5db(data):
+    pairs = []
+    for seed, path in enumerate(sorted((data / "noizeus/clean").glob("*.wav"))):
+        clean, noise = read(path), white(len(read(path)), seed)
+        pairs.append((clean, clean + noise * np.float32(10 ** ((decibels(clean, noise) - 5) / 20))))
+    return pairs
+
+
+def mean_snr_and_pesq(pairs, with_pesq=True, **options):
+    results = [(clean, enhance(noisy, 8000, clean=clean, **options)) for clean, noisy in pairs]
+    quality = np.mean([raw(pesq(*pair, 8000)) for pair in results]) if with_pesq else None
+    return np.mean([snr(*pair) for pair in results]), quality
+
+
+@pytest.mark.parametrize(
+    ("options", "least_gain"),
+    [
+        ({"config": "wu-chen"}, 5.2),
+        ({"method": "subband-kf"}, 4.9),
+        ({"method": "tapered-itkf"}, 6.0),
+        ({"method": "dual-kf"}, 4.4),
+        ({"method": "subband-rbpf"}, 4.9),
+    ],
+)
+def test_snr_gain_in_white_noise(options, least_gain, white_5db):
+    assert mean_snr_and_pesq(white_5db, with_pesq=False, **options)[0] - 5 >= least_gain
+
+
+@pytest.mark.parametrize(("method", "least"), [("tapered-itkf", 2.44), ("sad-itkf", 2.35)])
+def test_blind_pesq_in_white_noise(method, least, white_5db):
+    assert mean_snr_and_pesq(white_5db, method=method)[1] >= least
+
+
+@pytest.mark.parametrize(
+    ("options", "paper", "within"),
+    [
+        ({"config": "kalman-noisy"}, (9.03, 2.06), (0.15, 0.04)),
+        ({"config": "gibson", "iterations": 2}, (11.19, 2.29), (0.15, 0.04)),
+        ({"config": "gibson", "iterations": 3}, (11.82, 2.40), (0.15, 0.04)),
+        ({"config": "gibson"}, (11.84, 2.36), (0.15, 0.04)),
+        ({"config": "so-paliwal"}, (11.32, 2.50), (0.1, 0.03)),
+    ],
+)
+def test_so_and_paliwals_table_3(options, paper, within, white_5db):
+    found = mean_snr_and_pesq(white_5db, **options)
+    assert found[0] == pytest.approx(paper[0], abs=within[0])
+    assert found[1] == pytest.approx(paper[1], abs=within[1])
+
+
+def test_subbands_beat_the_fullband_particle_filter(white_5db):
+    subband, fullband = (
+        mean_snr_and_pesq(white_5db[::6], False, method="subband-rbpf", bank=bank)[0]
+        for bank in ("critical", "fullband")
+    )
+    assert subband > fullband + 1
+
+
+def test_the_dual_filter_is_far_less_biased_than_yule_walker():
+    errors = coefficient_errors()
+    assert errors["dual, 1 pass"].bias < errors["Yule-Walker"].bias / 2
+    assert errors["dual, 3 passes"].bias < errors["Yule-Walker"].bias / 3
+
+
+@pytest.fixture(scope="module", params=["noizeus", "voicebank"])
+def real_noise(request, data):
+    """Clean and noisy signals of part of a corpus, their rate, and the input's mean PESQ."""
+    folder, narrow = data / request.param, request.param == "noizeus"
+    paths = sorted((folder / "noisy").rglob("*.wav"))[:: 23 if narrow else 13]
+    pairs = [
+        (read(folder / "clean" / (f"{p.name[:4]}.wav" if narrow else p.name)), read(p))
+        for p in paths
+    ]
+    rate = 8000 if narrow else 16000
+    return pairs, rate, np.mean([pesq(*pair, rate) for pair in pairs])
+
+
+@pytest.mark.parametrize(
+    ("options", "least_gain"),
+    [
+        *(({"method": name}, 0) for name in PAPER_METHODS),
+        ({"estimator": "statistical"}, 0.3),
+        ({}, 0.6),
+    ],
+)
+def test_pesq_rises_in_real_noise(options, least_gain, real_noise):
+    pairs, rate, before = real_noise
+    after = np.mean([pesq(clean, enhance(noisy, rate, **options), rate) for clean, noisy in pairs])
+    assert after > before + least_gain
+
+
+def test_the_default_does_clean_speech_no_harm(data):
+    pairs = [
+        (x, enhance(x, 16000))
+        for x in map(read, sorted((data / "voicebank/clean").iterdir())[::14])
+    ]
+    assert np.mean([pesq(*pair, 16000) for pair in pairs]) >= 4.3
+    assert np.mean([stoi(*pair, 16000) for pair in pairs]) >= 0.99
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_above_8_khz_speech_stays_and_noise_goes(method, data):
+    highpass, kept, removed = butter(12, 8500, "high", fs=48000, output="sos"), [], []
+    for path in sorted((data / "voicebank-48k/noisy").iterdir()):
+        clean, noisy = read(path.parent.with_name("clean") / path.name), read(path)
+        bands = [sosfilt(highpass, x) for x in (clean, noisy, enhance(noisy, 48000, method=method))]
+        clean, noisy, out = (x[: len(x) // 960 * 960].reshape(-1, 960) for x in bands)
+        order = np.argsort(clean.var(axis=1))
+        pauses, speech = order[: len(order) // 4], order[-len(order) // 20 :]
+        kept.append(decibels(out[speech], clean[speech]))
+        removed.append(decibels(noisy[pauses], out[pauses]))
+    assert np.mean(kept) > -4
+    assert np.mean(removed) > 6
