@@ -18,7 +18,7 @@ HOT_LOOPS = {
     "tapered-itkf": "kalman.filter_frame",
     "sad-itkf": "iterative.refiltered",
     "dual-kf": "dual.estimate",
-    "subband-rbpf": "particles.track",
+    "subband-rbpf": "particles._track",
 }
 
 

@@ -7,6 +7,7 @@ import click
 import numpy as np
 import torch
 
+from kse_cli.batch import process
 from training import corpus, examples, noises
 from training.loss import loss
 from training.model import Network
@@ -62,6 +63,7 @@ def train(
     seed: int,
 ) -> None:
     """Train on DATA/speech and DATA/noise into WORK/weights.npz. Run it again to resume."""
+    process.prepare()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)

@@ -82,7 +82,7 @@ def _voice_colour(rng: Generator) -> Floats:
 
 
 def _noise_colour(rng: Generator) -> Floats:
-    decibels = _ripple(rng, rng.integers(5, 24), rng.uniform(0, 5))
+    decibels = _ripple(rng, int(rng.integers(5, 24)), rng.uniform(0, 5))
     decibels += rng.uniform(-6, 1.5) * np.maximum(_OCTAVES, rng.uniform(-5, -1))
     if rng.random() < 0.3:  # the rumble of traffic and ventilation
         decibels += rng.uniform(5, 25) / (1 + (HERTZ / rng.uniform(40, 250)) ** 2)

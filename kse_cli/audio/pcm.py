@@ -41,7 +41,7 @@ def quantise(samples: Floats, subtype: str) -> Ints:
     scaled = samples * (np.float64(steps) if bits == 32 else np.float32(steps))
     # libsndfile's companders overflow on the lowest value.
     np.clip(np.rint(scaled, out=scaled), -steps + subtype.endswith("LAW"), steps - 1, out=scaled)
-    values = scaled.astype(np.int16 if bits <= 16 else np.int32, order="C")
+    values: Ints = scaled.astype(np.int16 if bits <= 16 else np.int32, order="C")
     return values << 8 if bits % 16 else values
 
 

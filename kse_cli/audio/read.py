@@ -79,9 +79,7 @@ def blocks(info: Info, warn: Warn) -> Iterator[Floats]:
     if cut_short and not count:
         raise FileError(f"{info.path}: it is truncated before any audio; copy it again")
     if cut_short:
-        warn(
-            f"it is truncated or damaged after {count / info.rate:.2f} s; copy it again for the rest"
-        )
+        warn(f"it is truncated or damaged after {count / info.rate:.2f} s; copy it again")
     if invalid:
         warn(f"it has {invalid} NaN or infinite samples; check the program that wrote it")
 

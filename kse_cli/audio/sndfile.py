@@ -44,7 +44,9 @@ def probe(path: str) -> Info | None:
         cut_short = any(actual < claimed < 2**31 - 2**13 for claimed, actual in sizes)
         cut_short |= file.format == "OGG" and "end-of-stream bit" in log.lower()
         frames = file.frames if file.frames < 2**60 else 0  # a stream of unknown length
-        tags = {key: text for key, text in file.copy_metadata().items() if text and key != "software"}
+        tags = {
+            key: text for key, text in file.copy_metadata().items() if text and key != "software"
+        }
         description = file.samplerate, file.channels, frames, file.format, file.subtype
         return Info(path, *description, tags, cut_short=cut_short)
 

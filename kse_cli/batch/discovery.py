@@ -13,7 +13,7 @@ STATE_FOLDER = ".kse"
 
 @dataclass
 class Listing:
-    """A file, or the files under a folder, by their names relative to `root` with forward slashes."""
+    """A file, or those under a folder, named relative to `root` with forward slashes."""
 
     root: str
     names: list[str] = field(default_factory=list)

@@ -80,7 +80,7 @@ def pair_up(reference: str, estimate: str, noisy: str | None, absolute: bool) ->
 
 
 def load(path: str, rate: int | None = None) -> tuple[Floats, int]:
-    """A whole file, at `rate` if given, and its own rate. A score of a repaired file would mislead."""
+    """A whole file, at `rate` if given, and its own rate. Damage would falsify a score."""
 
     def refuse(damage: str) -> None:
         raise FileError(f"{path}: {damage}")

@@ -53,7 +53,8 @@ def _mirrored(names: list[str], file_format: str | None) -> list[str]:
     for index, name in enumerate(names):
         if counts[outputs[index]] > 1 and outputs[index] != name:
             log.warning(
-                f"{name}: another input also maps to {outputs[index]}, so its output is {name}.{suffix(name)}"
+                f"{name}: another input also maps to {outputs[index]}, "
+                f"so its output is {name}.{suffix(name)}"
             )
             outputs[index] = f"{name}.{suffix(name)}"
     name, count = Counter(outputs).most_common(1)[0]

@@ -98,7 +98,7 @@ def enhanced(setting: Setting, clean: Floats, noisy: Floats, rate: int) -> Float
 
 
 def audio_path(folder: str, setting: Setting, case: Case) -> str:
-    """The digest tells apart settings of one label, such as a config file before and after an edit."""
+    """A digest tells apart settings of one label, such as a config before and after an edit."""
     config = json.dumps(setting.method and as_dict(setting.method))
     title = re.sub(r"[^\w=.+-]", "_", setting.label)[:100]
     title += f"_{hashlib.sha256(config.encode()).hexdigest()[:6]}" if setting.method else ""
@@ -137,7 +137,7 @@ def _score_job(names: Sequence[str], keep_in: str | None, job: Job) -> list[Scor
 def run(
     jobs: list[Job], names: Sequence[str], journal: Journal, keep_in: str | None, workers: Workers
 ) -> Iterator[tuple[Case, Setting, Scores]]:
-    """Yield each new score, once the journal has it. A failure is not recorded, so it is tried again."""
+    """Yield each new score once the journal has it. A failure is left out, to be tried again."""
     cells = sum(len(job.settings) for job in jobs)
     size = min(_MOST_A_JOB, max(4, cells // (4 * workers.count)))
     pieces = [

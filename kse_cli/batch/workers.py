@@ -102,7 +102,8 @@ class Workers:
             from joblib._dask import DaskDistributedBackend
         except ImportError:
             raise UsageError(
-                "--scheduler needs Dask; install the 'cluster' extra (pip install 'dask[distributed]')"
+                "--scheduler needs Dask; install the 'cluster' extra "
+                "(pip install 'dask[distributed]')"
             ) from None
         try:
             client = Client(self.scheduler, timeout=10)

@@ -28,7 +28,7 @@ class _Root(click.Group):
         except OSError as error:
             message, status = f"{error.filename or 'output'}: {describe(error)}", 1
         click.echo(f"kse: error: {message}", err=True)
-        ctx.exit(status)
+        raise SystemExit(status)
 
 
 @click.group(

@@ -111,7 +111,7 @@ def enhance(
                 clean and os.path.abspath(clean),
             )
         plan = Plan.of(source, output, file_format, clean)
-        plan.protect([config, unused, task.noise and task.noise.path], [plot, report])
+        plan.protect([config, unused, task.noise.path if task.noise else None], [plot, report])
         tally, seconds = _run(task, plan, Workers(jobs, scheduler), report)
         if plot and not tally["failed"]:
             picture.draw(plot, task, plan.jobs[0])

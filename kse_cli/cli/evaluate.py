@@ -82,12 +82,11 @@ def evaluate(
         if row["note"] and not results[row["file"]].failed
     )
     if late := sum("--align" in row["note"] for row in rows):
-        log.warning(
-            f"{counted(late, 'file')} not aligned with the reference, which ruins most scores; add --align"
-        )
+        log.warning(f"{counted(late, 'file')} not aligned, which ruins most scores; add --align")
     if pairing.unused:
         log.warning(
-            f"unpaired: no estimate for {counted(len(pairing.unused), 'reference')}, such as {', '.join(pairing.unused[:5])}"
+            f"unpaired: no estimate for {counted(len(pairing.unused), 'reference')}, "
+            f"such as {', '.join(pairing.unused[:5])}"
         )
     common.warn_of_mixed_modes(rows)
 

@@ -95,8 +95,9 @@ def sweep(
     total, new = len(found) * len(plan.settings), sum(len(job.settings) for job in work)
     conditions = counted(len({case.condition for case in found}), "condition")
     size = (
-        f"{counted(len(plan.settings) - 1, 'setting')} and the baseline, on {counted(len(found), 'file')} "
-        f"in {conditions}: {total} rows, {total - new} already there, {new} to compute"
+        f"{counted(len(plan.settings) - 1, 'setting')} and the baseline, "
+        f"on {counted(len(found), 'file')} in {conditions}: "
+        f"{total} rows, {total - new} already there, {new} to compute"
     )
     if dry_run:
         click.echo(size)

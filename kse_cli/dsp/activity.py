@@ -36,7 +36,7 @@ def _time_features(frames: Floats) -> tuple[Floats, Floats]:
         for n in range(size - 1):
             crossings += np.float32((y[n] < 0) != (y[n + 1] < 0))
         zcrms[t] = np.sqrt(energy / size) * size / max(crossings, 1)  # (14)
-        teager[t] = np.sqrt(max(energy - neighbours, 0))  # (15)
+        teager[t] = np.sqrt(np.maximum(energy - neighbours, 0))  # (15)
     return zcrms, teager
 
 

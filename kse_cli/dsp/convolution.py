@@ -1,5 +1,7 @@
 """A convolution layer over (frames, frequencies, channels), multiplied in 16-bit integers."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from kse_cli.arrays import Floats, Ints
@@ -11,7 +13,9 @@ from kse_cli.dsp.lanes import (
     broadcast,
     from_integers,
     get,
+    least,
     load,
+    minimum,
     splat,
     store,
 )
@@ -19,10 +23,18 @@ from kse_cli.dsp.lanes import (
 TILE = 8  # outputs computed together: neighbouring frequencies, or frames if there is only one
 
 
+@dataclass
+class Activations:
+    """Frames of values, and their peak, which a layer finds as it writes them."""
+
+    values: Floats
+    peak: float
+
+
 class Convolution:
     def __init__(self, weight: Floats, bias: Floats) -> None:
         """`weight` is (frames, frequencies, inputs, outputs)."""
-        self._taps = weight.shape[:2]
+        self._taps, self._inputs = weight.shape[:2], weight.shape[2]
         self._bias = bias.astype(np.float32)
         matrix = weight.reshape(-1, len(bias)).astype(np.float32)
         # As fine as it can be while no weight overflows 16 bits, and no sum 32.
@@ -32,47 +44,43 @@ class Convolution:
         # For each 16 outputs, a row for each pair of inputs.
         pairs = np.rint(matrix / step).astype(np.int16).reshape(-1, 2, len(bias) // LANES, LANES)
         self._weights = blank(len(bias) // LANES, len(pairs))
-        self._weights.view(np.int16).flat = pairs.transpose(2, 0, 3, 1)
+        self._weights.view(np.int16)[:] = pairs.transpose(2, 0, 3, 1).reshape(
+            len(self._weights), -1
+        )
 
     def add(
         self,
-        x: Floats,
-        out: Floats | None = None,
+        x: Activations,
+        out: Activations | None = None,
         stride: int = 1,
         dilation: int = 1,
         relu: bool = True,
-    ) -> Floats:
-        """Add conv(relu(x)) to `out`, which may be `x` itself, or return it as a new array.
+    ) -> Activations:
+        """Add conv(relu(x)) to `out`, which may be `x` itself, or return it afresh.
 
-        An `out` of twice the frames and frequencies takes a quarter of the channels in each.
+        A frame's values are grouped into frequencies by the layer's own count of channels. An
+        `out` of twice the frames has twice the frequencies too, and a quarter of the channels.
         """
-        frames, places, _ = x.shape
+        values, outputs = x.values.reshape(len(x.values), -1, self._inputs), len(self._bias)
         if out is None:
-            out = np.zeros((frames // stride, places // stride, len(self._bias)), np.float32)
-        reach = self._taps[0] // 2 * dilation, self._taps[1] // 2
-        step = max(float(x.max() if relu else np.abs(x).max()), 1e-3) / 32767
-        padded = _quantise(x, *reach, 1 / step, 0 if relu else -32767).view(np.float32)
-        _convolve(
-            padded,
-            self._weights,
-            self._step * step,
-            self._bias,
-            self._taps,
-            stride,
-            dilation,
-            len(out) > frames,
-            out,
-        )
+            shape = len(values) // stride, values.shape[1] // stride, outputs
+            out = Activations(np.zeros(shape, np.float32), 0)
+        unfold = len(out.values) > len(values)
+        into = out.values.reshape(len(out.values), -1, outputs // 4 if unfold else outputs)
+        step, reach = max(x.peak, 1e-3) / 32767, (self._taps[0] // 2 * dilation, self._taps[1] // 2)
+        pairs = _quantise(values, *reach, 1 / step, 0 if relu else -32767).view(np.float32)
+        layer = self._weights, self._step * np.float32(step), self._bias, self._taps
+        out.peak = _convolve(pairs, *layer, stride, dilation, unfold, into)
         return out
 
 
 @kernel
-def _quantise(x: Floats, extra_frames: int, extra_places: int, scale: float, least: int) -> Ints:
+def _quantise(x: Floats, extra_frames: int, extra_places: int, scale: float, lowest: int) -> Ints:
     frames, places, channels = x.shape
     out = np.empty((frames + 2 * extra_frames, (places + 2 * extra_places) * channels), np.int16)
     out[:extra_frames] = out[frames + extra_frames :] = 0
     margin, width = extra_places * channels, places * channels
-    low, high, rows = np.float32(least), np.float32(32767), x.reshape(frames, width)
+    low, high, rows = np.float32(lowest), np.float32(32767), x.reshape(frames, width)
     for t in range(frames):
         row, padded = rows[t], out[t + extra_frames]
         padded[:margin] = padded[margin + width :] = 0
@@ -93,8 +101,12 @@ def _convolve(
     dilation: int,
     unfold: bool,
     out: Floats,
-) -> None:
-    """`x` and `weights` hold pairs of integers. The outputs' count must be a multiple of TILE."""
+) -> float:
+    """Add to `out`, whose positions must fill whole tiles, and return its peak.
+
+    `x` and `weights` hold pairs of integers.
+    """
+    negated_peak = splat(0)
     pitch, run = x.shape[1] * x.shape[2], taps[1] * x.shape[2]
     frames, places = (out.shape[0] // 2, out.shape[1] // 2) if unfold else out.shape[:2]
     step = stride * x.shape[2] if places > 1 else pitch
@@ -122,5 +134,8 @@ def _convolve(
                 at += (places - 1) * channels if group * LANES >= channels else 0
             unit, offset = get(scale, group), get(bias, group)
             for sums in (s0, s1, s2, s3, s4, s5, s6, s7):
-                store(out, at, load(out, at) + (from_integers(sums) * unit + offset))
+                value = load(out, at) + (from_integers(sums) * unit + offset)
+                store(out, at, value)
+                negated_peak = minimum(0 - value, negated_peak)
                 at += channels
+    return -float(least(negated_peak))

@@ -37,7 +37,7 @@ def qmf_prototype(taps: int) -> Floats:
         response = cosines @ half
         power = response[:, None] * cosines + response[::-1, None] * cosines[::-1]
         half = (half + np.linalg.solve(power.T @ power + stopband.T @ stopband, power.sum(0))) / 2
-    return np.concatenate([half[::-1], half]) * np.sqrt(2)
+    return np.concatenate([half[::-1], half]) * 2**0.5
 
 
 @functools.cache

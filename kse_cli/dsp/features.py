@@ -11,7 +11,7 @@ BANDS = 128
 FEATURES = 4
 
 # One band a bin up to 2 kHz, where harmonics can be told apart; geometric spacing above.
-_CENTRES = np.concatenate([np.arange(64), np.geomspace(64, BINS - 1, 64)])
+_CENTRES = np.concatenate([np.arange(64.0), np.geomspace(64, BINS - 1, 64)])
 _POSITION = np.interp(np.arange(BINS), _CENTRES, np.arange(BANDS))
 _BELOW = np.minimum(_POSITION.astype(np.int64), BANDS - 2)
 _SHARE = (_POSITION - _BELOW).astype(np.float32)

@@ -20,8 +20,9 @@ def tapered(
     synthesis: Floats,
     hop: int,
     iterations: int,
+    lag: int,
 ) -> tuple[Floats, Floats]:
-    """So and Paliwal's filter: the strips of its oldest state, and K[0] of each frame.
+    """So and Paliwal's filter: the strips of its state `lag` back, and K[0] of each frame.
 
     The first model is fitted to `guide` under `taper`, later ones to the last result. Each
     iteration carries its own state from frame to frame. Frame 0 only warms up.
@@ -37,9 +38,7 @@ def tapered(
         for iteration in range(iterations):
             copy(carried[iteration], f, at.K)
             fit(frame, size, at.p, f)
-            filter_frame(
-                f, noise[t], at, noisy, first, at.d - 1, frame, size, hop, carried[iteration]
-            )
+            filter_frame(f, noise[t], at, noisy, first, lag, frame, size, hop, carried[iteration])
         put(gains, t, get(f, at.K))
         if t:
             add_frame(out, first, frame, synthesis)

@@ -44,6 +44,12 @@ def layout(p: int, q: int, lag: int = 0) -> Layout:
     return Layout(p, q, d, p + 1, p + 1 + d, gain, gain + d, gain + 2 * d, gain + 3 * d)
 
 
+# Orders are run-time values, so a sweep over them compiles nothing. But a kernel also has a copy
+# of its loop for the default orders as constants, which the compiler unrolls.
+FIRST_ORDER = layout(1, 1)
+TENTH_ORDER = layout(10, 4)
+
+
 @inline
 def advance_gain(f: Floats, noise: Floats, at: Layout) -> Lanes:
     """Step the covariance and the gain; return the innovation's variance.
@@ -137,7 +143,10 @@ def filter_frame(
             change = gain - previous
             moving = total(if_less(gain * gain * SETTLED**2, change * change, 1, 0))
             steady, previous = 0 if moving else steady + 1, gain
-        advance_state(f, noise, at, whitened(noisy, first + n, noise, at.q))
+        if at == TENTH_ORDER:
+            advance_state(f, noise, TENTH_ORDER, whitened(noisy, first + n, noise, TENTH_ORDER.q))
+        else:
+            advance_state(f, noise, at, whitened(noisy, first + n, noise, at.q))
         put(out, n, get(f, at.x + lag))
         if n + 1 == hop:
             copy(f, carried, at.K)

@@ -122,7 +122,7 @@ def copy(source: Any, target: Any, count: int) -> None:
 
 @kernel
 def blank(count: int, rows: int) -> Floats:
-    """`count` zeroed arrays of `rows` rows. A row is one cache line: astride two, it loads slowly."""
+    """`count` zeroed arrays of `rows` rows, aligned: a row astride two cache lines is slow."""
     spare = np.zeros((count * rows + 1) * LANES, np.float32)
     first = -np.int64(spare.ctypes.data) % (4 * LANES) // 4
     return spare[first : first + count * rows * LANES].reshape(count, rows * LANES)

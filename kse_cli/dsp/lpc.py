@@ -32,7 +32,7 @@ def _solve(autocorrelations: Floats) -> Floats:
 
 @kernel
 def fit(frame: Floats, size: int, order: int, model: Floats) -> None:
-    """The autocorrelation method on rows of lanes. Lags are divided by `size`, whatever the window."""
+    """The autocorrelation method on lanes. Lags are divided by `size`, whatever the window."""
     lags = blank(1, order + 4)[0]
     for lag in range(0, order + 1, 4):  # four at a time, to keep the multipliers busy
         r0 = r1 = r2 = r3 = x1 = x2 = x3 = splat(0)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.convolution import TILE, Convolution
+from kse_cli.dsp.convolution import TILE, Activations, Convolution
 from kse_cli.dsp.features import BANDS
 
 
@@ -25,23 +25,24 @@ class Network:
         layer, frames = self._layers, len(features)
         if extra := -frames % (4 * TILE):  # the core runs at a quarter of the frame rate
             features = np.pad(features, ((0, extra), (0, 0), (0, 0)), "reflect")
-        x0 = np.tile(self._position, (len(features), 1, 1))
-        layer["stem"](features.reshape(-1, BANDS // 4, 16), x0, relu=False)
+        x0 = Activations(np.tile(self._position, (len(features), 1, 1)), 0)
+        layer["stem"](
+            Activations(features, float(max(features.max(), -features.min()))), x0, relu=False
+        )
         x1 = layer["down1"](x0, stride=2)
         layer["enc1"](x1, x1)
         x2 = layer["down2"](x1, stride=2)
         layer["enc2"](x2, x2)
-        flat = x2.reshape(len(x2), 1, -1)
-        whole = layer["squeeze"](flat)
+        whole = layer["squeeze"](x2)
         for n in range(4):
             layer[f"core.{n}"](whole, whole, dilation=2**n)
-        layer["expand"](whole, flat)
+        layer["expand"](whole, x2)
         layer["dec2"](x2, x2, dilation=2)
         layer["up2"](x2, x1)
         layer["dec1"](x1, x1, dilation=2)
         layer["up1"](x1, x0)
         layer["dec0"](x0, x0)
-        return layer["head"](x0).reshape(-1, BANDS, 4)[:frames]
+        return layer["head"](x0).values.reshape(-1, BANDS, 4)[:frames]
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from kse_cli.arrays import Floats, Ints
 from kse_cli.dsp.jit import inline, kernel
-from kse_cli.dsp.kalman import Layout, advance_gain, advance_state
+from kse_cli.dsp.kalman import FIRST_ORDER, Layout, advance_gain, advance_state
 from kse_cli.dsp.lanes import (
     LANES,
     blank,
@@ -27,6 +27,7 @@ from kse_cli.dsp.lanes import (
 from kse_cli.dsp.lpc import raise_order
 
 _TABLE = 4096
+_CEILING = 1e8  # of a variance: the walk of a particle that is never resampled would overflow
 
 
 class Draws(NamedTuple):
@@ -62,7 +63,8 @@ def _propose(f: Floats, at: Layout, draws: Draws, n: int, first: int, floor: flo
         new = if_less(new * new, 1, new, old)  # a step out of the stable region is not taken
         put(f, at.rows + i, new)
         raise_order(f, i + 1, new)
-    put(f, 0, maximum(get(f, 0) * load(draws.variance, draws.offsets[n, 1] + first), splat(floor)))
+    variance = get(f, 0) * load(draws.variance, draws.offsets[n, 1] + first)
+    put(f, 0, minimum(maximum(variance, splat(floor)), splat(_CEILING)))
 
 
 @inline
@@ -80,18 +82,68 @@ def _choose_parents(weights: Floats, uniform: Floats, offset: int, parents: Ints
         parents[i] = max(parents[i], parents[i - 1])
 
 
+class _Cloud(NamedTuple):
+    filters: Floats  # one for each group of 16 particles
+    flat: Floats  # the same, as one axis
+    weights: Floats  # this and the next two have a row for each group
+    even: Floats  # equal weights; lanes beyond the count weigh nothing
+    scratch: Floats
+    parents: Ints
+    inherited: Ints  # the rows of a filter that its next step reads
+
+
 @inline
-def _inherit(old: Floats, new: Floats, parents: Ints, at: Layout) -> None:
+def _resample(cloud: _Cloud, uniform: Floats, offset: int) -> None:
+    filters, parents = cloud.filters, cloud.parents
+    _choose_parents(cloud.weights, uniform, offset, parents)
     for child in range(len(parents) - 1):
-        parent = parents[child]
-        source, target = old[parent // LANES], new[child // LANES]
-        lane, new_lane = parent % LANES, child % LANES
-        for first, last in ((0, 1), (at.x, at.K), (at.rows, at.rows + at.p)):
-            for row in range(first, last):
-                target[np.uint64(row * LANES + new_lane)] = source[np.uint64(row * LANES + lane)]
+        parents[child] = parents[child] // LANES * filters.shape[1] + parents[child] % LANES
+    for row in cloud.inherited:
+        for child in range(len(parents) - 1):
+            cloud.scratch[child] = cloud.flat[np.uint64(parents[child] + row * LANES)]
+        for group in range(len(filters)):
+            f, counts = filters[group], get(cloud.even, group)
+            put(f, row, if_less(0, counts, get(cloud.scratch, group), get(f, row)))
+    copy(cloud.even, cloud.weights, len(filters))
 
 
-@kernel
+@inline
+def _advance(
+    cloud: _Cloud, noise: Floats, at: Layout, draws: Draws, n: int, floor: float, observed: float
+) -> float:
+    """Move and filter every particle. Leaves each misfit in the scratch, and returns the least."""
+    best = splat(np.inf)
+    for group in range(len(cloud.filters)):
+        f = cloud.filters[group]
+        _propose(f, at, draws, n, group * LANES, floor)
+        precision = 1 / advance_gain(f, noise, at)
+        innovation = advance_state(f, noise, at, splat(observed))
+        misfit = if_less(0, get(cloud.even, group), innovation * innovation * precision, np.inf)
+        best = minimum(misfit, best)
+        put(cloud.scratch, group, misfit)
+        put(cloud.weights, group, get(cloud.weights, group) * sqrt(precision * get(noise, 0)))
+    return float(least(best))
+
+
+@inline
+def _weigh(cloud: _Cloud, at: Layout, best: float) -> tuple[float, float, float]:
+    """Update the weights: the mean speech, the mean K[0], and the effective number of particles."""
+    mass = squares = speech = gain = splat(0)
+    for group in range(len(cloud.filters)):
+        # Relative to the best, or after a loud onset every likelihood would underflow.
+        likelihood = exp(maximum((best - get(cloud.scratch, group)) * 0.5, splat(-30)))
+        weight = get(cloud.weights, group) * likelihood + get(cloud.even, group) * 1e-12
+        put(cloud.weights, group, weight)
+        mass += weight
+        squares += weight * weight
+        speech += weight * get(cloud.filters[group], at.x)
+        gain += weight * get(cloud.filters[group], at.K)
+    scale = np.float32(1) / total(mass)
+    for group in range(len(cloud.filters)):
+        put(cloud.weights, group, get(cloud.weights, group) * scale)
+    return total(speech) * scale, total(gain) * scale, total(mass) ** 2 / total(squares)
+
+
 def track(
     noisy: Floats,
     noise: Floats,
@@ -108,57 +160,44 @@ def track(
     times the noise's. Resampling waits until the effective share of particles is below
     `resample_below`.
     """
-    groups = -(-count // LANES)
-    filters, spare = blank(groups, at.rows + at.p), blank(groups, at.rows + at.p)
-    weights, even, misfit = blank(1, groups)[0], blank(1, groups)[0], blank(1, groups)[0]
-    even[:count] = 1 / count  # lanes beyond the count weigh nothing
-    copy(even, weights, groups)
-    model = blank(1, at.q + 1)[0]
-    parents = np.empty(count + 1, np.int64)
-    out, gains = np.empty_like(noisy), np.empty_like(noisy)
-    for group in range(groups):
-        put(filters[group], 0, np.mean(noisy[:block] ** 2) + noise[0, 0])
-        put(spare[group], 0, noise[0, 0])
+    groups, past = -(-count // LANES), range(max(at.p, at.q))
+    filters, (weights, even, scratch) = blank(groups, at.rows + at.p), blank(3, groups)
+    filters[:, :LANES] = np.mean(noisy[:block] ** 2) + noise[0, 0]
+    weights[:count] = even[:count] = 1 / count
+    rows = [0, *(at.x + i for i in past), *(at.P + i * at.d + j for i in past for j in past)]
+    inherited = np.array([*rows, *range(at.rows, at.rows + at.p)])
+    cloud = _Cloud(
+        filters, filters.ravel(), weights, even, scratch, np.empty(count + 1, int), inherited
+    )
+    return _track(noisy, noise, block, at, cloud, draws, floor, resample_below * count)
 
-    for n in range(len(noisy)):
-        now, observed = n // block, noisy[n]
+
+@kernel
+def _track(
+    noisy: Floats,
+    noise: Floats,
+    block: int,
+    at: Layout,
+    cloud: _Cloud,
+    draws: Draws,
+    floor: float,
+    fewest: float,
+) -> tuple[Floats, Floats]:
+    model = blank(1, at.q + 1)[0]
+    out, gains = np.empty_like(noisy), np.empty_like(noisy)
+    for now in range(-(-len(noisy) // block)):
         for j in range(at.q + 1):
             put(model, j, noise[now, j])
-            if 0 < j <= n:
+        lowest = floor * noise[now, 0]
+        for n in range(now * block, min((now + 1) * block, len(noisy))):
+            observed = noisy[n]
+            for j in range(1, min(at.q, n) + 1):
                 observed -= noise[now, j] * noisy[n - j]
-
-        best = splat(np.inf)
-        for group in range(groups):
-            f = filters[group]
-            _propose(f, at, draws, n, group * LANES, floor * noise[now, 0])
-            precision = 1 / advance_gain(f, model, at)
-            innovation = advance_state(f, model, at, splat(observed))
-            exponent = if_less(0, get(even, group), innovation * innovation * precision, np.inf)
-            best = minimum(exponent, best)
-            put(misfit, group, exponent)
-            put(weights, group, get(weights, group) * sqrt(precision * noise[now, 0]))
-
-        offset = least(best)  # or after a loud onset every likelihood would underflow
-        mass = speech = gain = splat(0)
-        for group in range(groups):
-            likelihood = exp(maximum((offset - get(misfit, group)) * 0.5, splat(-30)))
-            weight = get(weights, group) * likelihood + get(even, group) * 1e-18
-            put(weights, group, weight)
-            mass += weight
-            speech += weight * get(filters[group], at.x)
-            gain += weight * get(filters[group], at.K)
-        scale = 1 / total(mass)
-        out[n], gains[n] = total(speech) * scale, total(gain) * scale
-
-        squares = splat(0)
-        for group in range(groups):
-            weight = get(weights, group) * scale
-            put(weights, group, weight)
-            squares += weight * weight
-        if total(squares) * count * resample_below > 1:
-            _choose_parents(weights, draws.uniform, draws.offsets[n, 2], parents)
-            _inherit(filters, spare, parents, at)
-            for group in range(groups):
-                copy(spare[group], filters[group], at.rows + at.p)
-            copy(even, weights, groups)
+            if at == FIRST_ORDER:
+                best = _advance(cloud, model, FIRST_ORDER, draws, n, lowest, observed)
+            else:
+                best = _advance(cloud, model, at, draws, n, lowest, observed)
+            out[n], gains[n], effective = _weigh(cloud, at, best)
+            if effective < fewest:
+                _resample(cloud, draws.uniform, draws.offsets[n, 2])
     return out, gains

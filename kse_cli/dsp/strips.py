@@ -72,7 +72,7 @@ def add_frame(out: Floats, first: int, frame: Floats, window: Floats) -> None:
 
 @kernel
 def _deal(samples: Floats, step: int, count: int) -> Floats:
-    rows = blank(1, count)[0]
+    rows: Floats = blank(1, count)[0]
     for row in range(count):
         for lane in range(LANES):
             rows[np.uint64(row * LANES + lane)] = samples[np.uint64(lane * step + row)]

@@ -44,7 +44,8 @@ def settings_of(method: type[Method]) -> dict[str, _Setting]:
     for field in sorted(msgspec.structs.fields(method), key=lambda f: hasattr(Method, f.name)):
         kind, description = msgspec.inspect.type_info(field.type), ""
         if isinstance(kind, msgspec.inspect.Metadata):
-            kind, description = kind.type, (kind.extra_json_schema or {}).get("description", "")
+            description = (kind.extra_json_schema or {}).get("description", "")
+            kind = kind.type
         settings[field.name] = _Setting(field.type, kind, description)
     return settings
 

@@ -1,4 +1,4 @@
-"""Everything around a method, written once: length, channels, level, silence, rate, and the limit."""
+"""All that surrounds a method: length, channels, level, silence, rate and the attenuation limit."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
@@ -87,7 +87,7 @@ class Enhancer:
         """Enhance one channel of one segment."""
         if self.method.oracle_noise and clean is not None:
             noise = samples - clean
-        # Digital silence is cut out: it says nothing of the noise, and would drag a tracker to zero.
+        # Digital silence is cut out: it says nothing of the noise, and would stall a tracker.
         live = _not_silent(samples, rate)
         sound = samples[live]
         if len(sound) < rate * _SHORTEST_SECONDS:
@@ -159,8 +159,8 @@ def _centred(samples: Floats, scale: np.float32) -> Floats:
 
 def _normalised(samples: Floats) -> tuple[Floats, np.float32]:
     """At unit power with no DC, and the scale. By way of the peak, as squares can underflow."""
-    peak = np.float32(max(samples.max(), -samples.min(), 1e-37))
+    peak = np.float32(max(float(samples.max()), -float(samples.min()), 1e-37))
     unit = _centred(samples, peak)
-    level = np.float32(max(np.sqrt(unit @ unit / len(unit)), 1e-7))
+    level = np.float32(max(float(unit @ unit) / len(unit), 1e-14) ** 0.5)
     unit /= level
     return unit, peak * level

@@ -33,7 +33,12 @@ class SadItkf(Method, frozen=True, kw_only=True):
         Literal[1, 3, 5, 7, 9], about("Points of the triangular smoother. More dulls the speech.")
     ] = 5
     wideband_bypass: Annotated[
-        float, about("Above 8 kHz sampling, the share left unsmoothed. Over 0, loud hiss counts as speech.", 0, 1)
+        float,
+        about(
+            "Above 8 kHz sampling, the share left unsmoothed. Over 0, loud hiss counts as speech.",
+            0,
+            1,
+        ),
     ] = 0.4
     silent_frames: Annotated[
         int, about("Frames at the start taken to be silent; 0 assumes none.", 0, 1000)
@@ -91,6 +96,6 @@ class SadItkf(Method, frozen=True, kw_only=True):
         return Estimate(strips.join(rows), strips.in_order(gain))
 
     def _first_noise(self, periodogram: Floats, speaking: Flags) -> Floats:
-        """(16), from the leading frames or else from the first ones that the detector calls silent."""
+        """(16), from the leading frames or else the first that the detector calls silent."""
         silent = np.argsort(speaking, kind="stable")[: self.silent_frames or 10]
         return np.asarray(periodogram[silent].mean(axis=0))

@@ -41,7 +41,7 @@ class SubbandRbpf(Method, frozen=True, kw_only=True):
     ] = -25.0
     resample_below: Annotated[
         float, about("Resample when this share of the particles is effective; 1 is always.", 0, 1)
-    ] = 0.5
+    ] = 0.3
     noise_estimator: Annotated[
         Literal["tracker", "detector"], about("The shared tracker, or the paper's detector (26).")
     ] = "tracker"

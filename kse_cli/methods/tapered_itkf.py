@@ -36,10 +36,11 @@ class TaperedItkf(Method, frozen=True, kw_only=True):
     iterations: Annotated[int, about("Each removes more noise, and more speech.", 1, 20)] = 2
     first_model: Annotated[
         Literal["noisy", "mmse", "clean"],
-        about(
-            "Fit the first model to the input, to its MMSE-STSA estimate, or (oracle) to a clean reference."
-        ),
+        about("Fit it to the input, its MMSE-STSA estimate, or (oracle) a clean reference."),
     ] = "noisy"
+    fixed_lag: Annotated[bool, about("Output the oldest state, which has seen more samples.")] = (
+        True
+    )
 
     def __post_init__(self) -> None:
         if self.shift_ms > self.frame_ms:
@@ -52,7 +53,8 @@ class TaperedItkf(Method, frozen=True, kw_only=True):
     def enhance(self, clip: Clip) -> Estimate:
         size, hop = clip.count(self.frame_ms), clip.count(self.shift_ms)
         at = layout(self.order, self.noise_order)
-        strips = Strips(len(clip.samples), size, hop, history=at.q, warm_up=1, lag=at.d - 1)
+        lag = at.d - 1 if self.fixed_lag else 0
+        strips = Strips(len(clip.samples), size, hop, history=at.q, warm_up=1, lag=lag)
         spectrum = NoiseSpectrum.of(clip.samples, clip.rate, clip.noise)
         noise = spectrum.models_at(strips.starts + size // 2, at.q)
         noisy = guide = strips.cut(clip.samples)
@@ -63,7 +65,7 @@ class TaperedItkf(Method, frozen=True, kw_only=True):
         elif clip.clean is not None:
             guide = strips.cut(clip.clean)
         taper, synthesis = self._taper(size).astype(np.float32), strips.synthesis()
-        rows, gain = tapered(noisy, guide, noise, at, taper, synthesis, hop, self.iterations)
+        rows, gain = tapered(noisy, guide, noise, at, taper, synthesis, hop, self.iterations, lag)
         return Estimate(strips.join(rows), strips.in_order(gain))
 
     def _taper(self, size: int) -> Floats:

@@ -50,7 +50,8 @@ def matched(
     if inverted:
         notes.append(f"polarity is inverted{', corrected' if align else '; --align corrects it'}")
     if late:
-        size = f"{abs(late)} samples ({abs(late) / rate * 1000:.1f} ms) {'late' if late > 0 else 'early'}"
+        side = "late" if late > 0 else "early"
+        size = f"{abs(late)} samples ({abs(late) / rate * 1000:.1f} ms) {side}"
         notes.append(f"aligned: was {size}" if align else f"delay: {size}; --align corrects it")
     if min(abs(extra), abs(extra - late)) > max(rate / 2, len(reference) / 10):
         raise Undefined(

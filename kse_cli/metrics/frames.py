@@ -15,7 +15,7 @@ _AT_ONCE = 2048  # frames, to bound memory on long files
 def per_frame(
     measure: Callable[[Floats, Floats], Floats], reference: Floats, estimate: Floats, rate: int
 ) -> Floats:
-    """Apply `measure` to the windowed frames. As in the reference code, the last one is left out."""
+    """Apply `measure` to the windowed frames. The reference code leaves out the last one."""
     size, hop = int(0.03 * rate + 0.5), int(0.03 * rate / 4)
     count = (len(reference) - size) // hop
     if count < 1:

@@ -10,8 +10,11 @@ import pesq
 def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # the library prints to stdout
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
-        request = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            request = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
         pickle.dump(pesq.pesq(*request, on_error=pesq.PesqError.RETURN_VALUES), answers)
         answers.flush()
 

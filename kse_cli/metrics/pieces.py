@@ -20,7 +20,7 @@ def in_pieces(
     rate: int,
     longest: float,
 ) -> float:
-    """The mean over pieces of at most `longest` seconds, cut in pauses, weighted by their speech."""
+    """The mean over pieces of at most `longest` seconds, cut in pauses, weighted by speech."""
     if len(reference) <= longest * rate:
         return measure(reference, estimate)
     block = rate // 10

@@ -59,7 +59,7 @@ def before_and_after(signals: Mapping[str, Floats], rate: int, gain: Floats | No
     for axes in panels[: len(signals)]:
         axes.set_ylabel("kHz")
     if gain is not None:
-        panels[-1].plot(np.linspace(*panels[0].get_xlim(), len(gain)), gain, linewidth=1)
+        panels[-1].plot(np.linspace(0, panels[0].get_xlim()[1], len(gain)), gain, linewidth=1)
         panels[-1].set_ylim(min(0, gain.min()), max(1, gain.max()))
         panels[-1].set_title("Kalman gain: near 0 the noise is shut out", loc="left", fontsize=10)
     panels[-1].set_xlabel("seconds")
@@ -84,7 +84,7 @@ def curves(across: str, series: Mapping[str, Sequence[Row]], metrics: Sequence[s
     figure = Figure((11, 2.5 * height + 0.25 * -(-len(series) // 2)), layout="constrained")
     for number, metric in enumerate(metrics, 1):
         axes = figure.add_subplot(height, width, number)
-        lines = []
+        lines: list[Any] = []
         for groups in points.values():
             means = np.array(
                 [Mean.of(rows, metric)[:2] for rows in groups.values()], float

@@ -61,7 +61,7 @@ def test_tapered(noise):
     y, q, taper = signals(320), len(noise[1]), np.hamming(160).astype(np.float32)
     noisy, synthesis = rows(y, q), np.hanning(160).astype(np.float32)
     out, _ = iterative.tapered(
-        noisy, noisy, models(noise, 5), layout(6, q), taper, synthesis, 40, 2
+        noisy, noisy, models(noise, 5), layout(6, q), taper, synthesis, 40, 2, 5
     )
     expected = np.zeros(320)
     for t, frame in list(enumerate(twins.tapered(y[:, LANE], noise, 6, taper, 40, 2)))[1:]:

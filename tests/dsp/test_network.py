@@ -4,9 +4,17 @@ import numpy as np
 import pytest
 
 from kse_cli.dsp import features, network
-from kse_cli.dsp.convolution import Convolution
+from kse_cli.dsp.convolution import Activations, Convolution
 from kse_cli.dsp.stft import Stft, power
 from tests.support import snr, white
+
+
+def convolved(x, weight, bias, out=None, **options):
+    result = Convolution(weight, bias).add(
+        Activations(x, x.max()), out and Activations(*out), **options
+    )
+    assert result.peak == result.values.max()
+    return result.values
 
 
 def dense(x, weight, bias, stride=1, dilation=1):
@@ -29,21 +37,19 @@ def dense(x, weight, bias, stride=1, dilation=1):
 )
 def test_integer_convolution_is_the_dense_one(places, taps, stride, dilation):
     x, weight, bias = white((16, places, 32)), white((*taps, 32, 48), 1), white(48, 2)
-    found = Convolution(weight, bias).add(x, stride=stride, dilation=dilation)
+    found = convolved(x, weight, bias, stride=stride, dilation=dilation)
     assert snr(dense(x, weight, bias, stride, dilation), found) > 50
 
 
 def test_the_largest_sums_do_not_overflow():
     x, weight, bias = np.full((8, 8, 64), 1e4, np.float32), np.ones((3, 3, 64, 16)), np.zeros(16)
-    assert snr(dense(x, weight, bias), Convolution(weight, bias).add(x)) > 45
+    assert snr(dense(x, weight, bias), convolved(x, weight, bias)) > 45
 
 
 def test_a_wide_layer_unfolds_into_a_finer_one():
     x, weight, bias = white((4, 8, 16)), white((1, 1, 16, 64), 1), white(64, 2)
     expected = dense(x, weight, bias).reshape(4, 8, 2, 32).transpose(0, 2, 1, 3).reshape(8, 16, 16)
-    assert (
-        snr(expected + 1, Convolution(weight, bias).add(x, np.ones((8, 16, 16), np.float32))) > 50
-    )
+    assert snr(expected + 1, convolved(x, weight, bias, (np.ones((8, 16, 16), np.float32), 1))) > 50
 
 
 def test_features_ignore_the_level(noisy):

@@ -1,4 +1,4 @@
-"""The figures that the methods must keep, on real recordings. The benchmark scores all the files."""
+"""The figures that the methods must keep, on real recordings."""
 
 import numpy as np
 import pytest

@@ -13,7 +13,8 @@ from tests.support import RATE, kse, table, write
 
 NAMES = ["=1+1.wav", "<b>.wav", "a$^$.wav"]
 PROBE = """<script>addEventListener("load", () => {
-  const column = n => [...document.querySelectorAll(`#files td:nth-child(${n})`)].map(c => c.textContent);
+  const column = n =>
+    [...document.querySelectorAll(`#files td:nth-child(${n})`)].map(c => c.textContent);
   const click = () => document.querySelectorAll("#files th button")[1].click();
   const seen = {bold: document.querySelectorAll("b").length, names: column(1)};
   click(); seen.up = column(2).map(Number);
@@ -58,7 +59,16 @@ def test_the_report_in_a_browser(here, clean, noisy):
     assert not re.search(r'(src|href)="(?!data:)', page)
 
     Path("probe.html").write_text(page.replace("</body>", PROBE + "</body>"), "utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom".split()
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--dump-dom",
+    ]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [
         browser,

@@ -1,0 +1,8 @@
+# Deng and Mathews, Tables 1 and 2. Give --clean, and as --noisy speech mixed at several SegSNRs.
+rank_by: segsnr
+grid:
+  bank: [critical, fullband]
+methods:
+  - {config: deng-mathews}
+  - {config: deng-mathews, oracle_noise: true}
+  - subband-rbpf
