@@ -10,6 +10,8 @@ from pathlib import Path
 import click
 
 from studies import common, quality
+from studies.common import markdown
+from studies.peers import SETTINGS
 from studies.speed import Bench
 
 _PARTS = ("quality", "throughput", "scale", "overheads")
@@ -22,8 +24,31 @@ def _machine() -> str:
     ffmpeg = subprocess.check_output(["ffmpeg", "-version"], text=True).split()[2].partition("-")[0]
     return (
         f"Measured on {len(os.sched_getaffinity(0))} cores of "
-        f"{model[1] if model else 'a processor'} ({vectors}), with Python {platform.python_version()} and ffmpeg {ffmpeg}."
+        f"{model[1] if model else 'a processor'} ({vectors}), "
+        f"with Python {platform.python_version()} and ffmpeg {ffmpeg}."
     )
+
+
+def _summarise() -> None:
+    """The README's headline, and the table for choosing a method, from the page's own tables."""
+    *corpora, speed = (common.published("docs/benchmarks.md", t) for t in (*quality.PESQ, "speed"))
+
+    def headline(name: str) -> list[str]:
+        scores = (" / ".join(table[name][:2]) for table in corpora)
+        return ["**kse**" if name == quality.DEFAULT else name, *scores, speed.get(name, [""])[0]]
+
+    def gains(name: str) -> list[str]:
+        cells = []
+        for table in corpora:
+            pesq, stoi = (float(table[name][i]) - float(table["unprocessed"][i]) for i in (0, 1))
+            cells.append(f"{pesq:+.2f} / {stoi:+.3f}")
+        return [f"`{name}`", *cells, speed[name][0]]
+
+    columns = ["VoiceBank-DEMAND", "NOIZEUS", "× real time, one core"]
+    lines = map(headline, ("unprocessed", quality.DEFAULT, *SETTINGS))
+    common.publish("README.md", "headline", markdown(["PESQ / STOI", *columns], lines))
+    choice = markdown(["Gain in PESQ / STOI", *columns], map(gains, quality.OURS))
+    common.publish("docs/methods.md", "choice", choice)
 
 
 @click.command()
@@ -49,6 +74,7 @@ def benchmark(data: Path, work: Path, peers: Path, only: tuple[str, ...]) -> Non
         else:
             getattr(bench, part)()
             quality.publish("machine", _machine())
+    _summarise()
 
 
 if __name__ == "__main__":

@@ -36,6 +36,13 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
+def published(page: str, name: str) -> dict[str, list[str]]:
+    """A table that `publish` wrote, by its first column."""
+    text = (ROOT / page).read_text("utf-8").partition(f"<!-- {name} -->\n")[2].partition("<!--")[0]
+    lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()[2:])
+    return {first: rest for first, *rest in lines}
+
+
 def publish(page: str, name: str, text: str) -> None:
     """Replace what stands between <!-- name --> and <!-- end --> in a page."""
     path = ROOT / page

@@ -91,7 +91,6 @@ class Corpus:
 
 def run(data: Path, work: Path, peers_python: Path) -> None:
     corpora = {name: Corpus(data / name, work / name, peers_python) for name in PESQ}
-    headline: dict[str, list[str]] = defaultdict(list)
     for title, corpus in corpora.items():
         results = {name: ("", corpus.ours(name)) for name in ("unprocessed", *OURS)}
         results |= {name: corpus.peer(name) for name in peers.SETTINGS}
@@ -101,13 +100,6 @@ def run(data: Path, work: Path, peers_python: Path) -> None:
         ]
         header = ["Denoiser", "PESQ", "STOI", "SI-SDR", "CSIG", "CBAK", "COVL", "Best setting"]
         publish(title, markdown(header, lines))
-        for name, pesq, stoi, *_ in lines:
-            if name in ("unprocessed", DEFAULT, *peers.SETTINGS):
-                headline["**kse**" if name == DEFAULT else name].append(f"{pesq} / {stoi}")
-    lines = [[name, *cells] for name, cells in headline.items()]
-    common.publish(
-        "README.md", "headline", markdown(["PESQ / STOI", "VoiceBank-DEMAND", "NOIZEUS"], lines)
-    )
     _conditions(corpora)
     _high_band(data / "voicebank-48k", work / "48k")
 

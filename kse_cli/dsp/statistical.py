@@ -25,7 +25,11 @@ def wiener_gain(power: Floats, noise: Floats, rate: int) -> Floats:
     gain = _lower_lone_peaks(1 / (1 + np.exp(-log_snr)))
     hertz = np.linspace(0, rate / 2, power.shape[1], dtype=np.float32)
     gain *= np.minimum(hertz / _LOWEST_VOICE_HZ, 1) ** 2
-    return gain
+    # In a nearly clean recording the tracker finds mostly speech, so less is taken away.
+    voice = (hertz >= 200) & (hertz < 4000)
+    snr_db = 10 * np.log10(power[:, voice].mean() / np.median(noise[:, voice].mean(axis=1)))
+    kept = float(np.interp(snr_db, (26, 41), (0.03, 0.28)))
+    return kept + (1 - kept) * gain
 
 
 def _cepstrally_smoothed(log_power: Floats, rate: int) -> Floats:
