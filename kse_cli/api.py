@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from kse_cli.arrays import Floats
 from kse_cli.errors import UsageError
 
-_MOST_CHANNELS = 1024
+_MANY_CHANNELS = 64  # past this, an array with more channels than frames is taken as transposed
 
 
 def enhance(
@@ -107,10 +107,17 @@ def _as_frames(values: ArrayLike, name: str, rate: int) -> Floats:
         raise UsageError(
             f"rate must be a whole number from {RATES[0]} to {RATES[-1]}, not {rate!r}"
         )
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise UsageError(f"{name} must be an array; its rows differ in length") from None
     if array.ndim == 1:
         array = array[:, None]
-    if array.dtype.kind not in "fiu" or array.ndim != 2 or not 0 < array.shape[1] <= _MOST_CHANNELS:
+    if (
+        array.dtype.kind not in "fiu"
+        or array.ndim != 2
+        or not 0 < array.shape[1] <= max(_MANY_CHANNELS, len(array))
+    ):
         raise UsageError(
             f"{name} must be real numbers of shape (frames,) or (frames, channels), "
             f"not {array.dtype} of shape {array.shape}; transpose it if channels come first"

@@ -27,16 +27,19 @@ def writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             with open(path, "wb") as stream:
                 yield stream
             return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = _create(path.parent)
+        target = Path(os.path.realpath(path))  # a link stays a link
+        target.parent.mkdir(parents=True, exist_ok=True)
+        file = _create(target.parent)
         partial = Path(file.name)
         try:
             with file:
+                with contextlib.suppress(OSError):  # a private file stays private
+                    partial.chmod(target.stat().st_mode | 0o600)
                 yield file
                 file.flush()
                 if sys.platform == "win32":
                     file.close()
-                partial.replace(path)
+                partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
             _unfinished.discard(partial)

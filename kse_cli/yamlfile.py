@@ -78,4 +78,4 @@ def _parse(text: str) -> Any:
             return merged | mapping
         return mapping
 
-    return {} if root is None else plain(root, 0)
+    return root and plain(root, 0)

@@ -11,7 +11,11 @@ from kse_cli.arrays import Floats
 from kse_cli.audio.formats import Info
 from kse_cli.errors import FileError
 
-_TAGS = ("title", "artist", "album", "comment", "date", "genre", "copyright")
+# FFmpeg's names for the tags that all formats share, and libsndfile's.
+_TAGS = {
+    name: name for name in ("title", "artist", "album", "comment", "date", "genre", "copyright")
+}
+_TAGS["track"] = "tracknumber"
 
 
 @contextlib.contextmanager
@@ -36,9 +40,13 @@ def probe(path: str) -> Info | None:
                 return None
             seconds = stream.duration * stream.time_base if stream.duration else 0
             frames = round((seconds or (media.duration or 0) / av.time_base) * stream.rate)
-            subtype = "PCM_24" if stream.format.name.startswith("s32") else "PCM_16"
+            # Lossy codecs decode to floats, and have no depth of their own.
+            depth = stream.format.name[:3]
+            subtype = {"s32": "PCM_24", "s16": "PCM_16"}.get(depth, "LOSSY")
             tags = {
-                key.lower(): text for key, text in media.metadata.items() if key.lower() in _TAGS
+                _TAGS[key.lower()]: text
+                for key, text in media.metadata.items()
+                if key.lower() in _TAGS
             }
             return Info(path, stream.rate, stream.layout.nb_channels, frames, "AV", subtype, tags)
     except (av.FFmpegError, OSError, ValueError):
@@ -71,7 +79,7 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
     try:
         options = {"movie_timescale": str(like.rate)}  # so that the length is exact
         with av.open(file, "w", format="ipod", options=options) as media:
-            media.metadata.update(like.tags)
+            media.metadata.update({k: like.tags[v] for k, v in _TAGS.items() if v in like.tags})
             stream: Any = media.add_stream("aac", like.rate, layout=f"{like.channels}c")
             stream.bit_rate = like.channels * min(96000, 4 * like.rate)
             count = 0

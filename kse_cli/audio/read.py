@@ -66,7 +66,7 @@ def blocks(info: Info, warn: Warn) -> Iterator[Floats]:
     cut_short = info.cut_short
     try:
         for block in _decode(info):
-            if info.subtype not in pcm.BITS or info.format == "AV":
+            if info.subtype not in pcm.BITS:
                 finite = np.isfinite(block)
                 invalid += finite.size - int(np.count_nonzero(finite))
                 block = block if finite.all() else np.where(finite, block, np.float32(0))

@@ -3,8 +3,6 @@
 import contextlib
 import os
 import re
-import shutil
-import threading
 from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
@@ -12,13 +10,25 @@ import numpy as np
 import soundfile
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import pcm
+from kse_cli.audio import pcm, streams
 from kse_cli.audio.formats import Info
-from kse_cli.audio.tags import read_id3
 from kse_cli.errors import FileError
 
 _PIECE = 4096  # frames a call: a damaged file loses little, and Vorbis crashes on long writes
 _CUT_SHORT = re.compile(r"^\s*(?:SSND|data|Data Size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
+
+# Where Ogg keeps each of WAV's surround channels. libsndfile does not reorder them.
+_VORBIS_ORDER = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 5, 3, 4],
+    7: [0, 2, 1, 6, 5, 3, 4],
+    8: [0, 2, 1, 7, 5, 6, 3, 4],
+}
+_COMPRESSION = {
+    "MPEG_LAYER_III": 0.1,
+    "VORBIS": 0.3,
+}  # high quality, as the input was lossy already
 
 
 class _Sequential(soundfile.SoundFile):
@@ -28,8 +38,11 @@ class _Sequential(soundfile.SoundFile):
         return False
 
 
-def _open(path: str) -> soundfile.SoundFile:
-    return _Sequential(path if os.name == "nt" else os.fsencode(path))
+def _open(source: str | int) -> soundfile.SoundFile:
+    """A path, or a descriptor that it then owns."""
+    return _Sequential(
+        source if isinstance(source, int) or os.name == "nt" else os.fsencode(source)
+    )
 
 
 def probe(path: str) -> Info | None:
@@ -53,44 +66,35 @@ def probe(path: str) -> Info | None:
 
 def blocks(info: Info, size: int) -> Iterator[Floats]:
     """Yield what decodes; then raise EOFError if the file is damaged or shorter than it claims."""
-    with _piped(info.path) if info.format == "MP3" else _open(info.path) as file:
-        claimed, count, damaged = file.frames, 0, False
-        while not damaged:
-            block, filled = np.empty((size, info.channels), np.float32), 0
-            try:
-                while read := len(file.read(out=block[filled : filled + _PIECE])):
-                    filled += read
-            except soundfile.SoundFileError:
-                damaged = not claimed <= count + filled
-            count += filled
-            yield block[:filled]
-            if filled < size:
-                break
+    order = _channel_order(info)
+    for source in streams.parts(info):
+        try:
+            file = _open(source)
+        except soundfile.SoundFileError:
+            raise EOFError from None
+        with file:
+            if (file.samplerate, file.channels) != (info.rate, info.channels):
+                raise EOFError
+            yield from (block[:, order] if order else block for block in _read(file, size))
+
+
+def _read(file: soundfile.SoundFile, size: int) -> Iterator[Floats]:
+    claimed, count, damaged, filled = file.frames, 0, False, size
+    while filled == size and not damaged:
+        block, filled = np.empty((size, file.channels), np.float32), 0
+        try:
+            while read := len(file.read(out=block[filled : filled + _PIECE])):
+                filled += read
+        except soundfile.SoundFileError:
+            damaged = count + filled < claimed
+        count += filled
+        yield block[:filled]
     if damaged or count < claimed < 2**60:
         raise EOFError
 
 
-@contextlib.contextmanager
-def _piped(path: str) -> Iterator[soundfile.SoundFile]:
-    """Open an MP3 through a pipe.
-
-    Given a file, libsndfile guesses the length from the first frame and stops there, which can
-    drop most of a variable-bitrate recording. Given a pipe, it reads to the end.
-    """
-    output, into = os.pipe()
-
-    def feed() -> None:
-        with contextlib.suppress(OSError), open(into, "wb") as pipe, open(path, "rb") as file:
-            read_id3(file)
-            shutil.copyfileobj(file, pipe)
-
-    threading.Thread(target=feed, daemon=True).start()
-    try:
-        file = _Sequential(output)  # takes the descriptor, and closes it even if it fails
-    except soundfile.SoundFileError:
-        file = _open(path)
-    with file:
-        yield file
+def _channel_order(info: Info) -> list[int] | None:
+    return _VORBIS_ORDER.get(info.channels) if info.format == "OGG" else None
 
 
 def supports(file_format: str, subtype: str) -> bool:
@@ -122,7 +126,15 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
     """Write audio within full scale, as `like` describes it."""
     guarded = _Guarded(file)
     try:
-        out = _Sequential(guarded, "w", like.rate, like.channels, like.subtype, format=like.format)
+        out = _Sequential(
+            guarded,
+            "w",
+            like.rate,
+            like.channels,
+            like.subtype,
+            format=like.format,
+            compression_level=_COMPRESSION.get(like.subtype),
+        )
     except soundfile.LibsndfileError as error:
         raise FileError(
             f"{like.path}: this format cannot hold {like.channels} channel(s) at {like.rate} Hz "
@@ -132,7 +144,8 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
         for key, text in like.tags.items():
             with contextlib.suppress(soundfile.SoundFileError):  # the format has no such field
                 setattr(out, key, text)
-        for block in audio:
+        order = _channel_order(like)
+        for block in (block[:, np.argsort(order)] for block in audio) if order else audio:
             values = pcm.quantise(block, like.subtype) if like.subtype in pcm.BITS else block
             for first in range(0, len(values), _PIECE):
                 out.write(values[first : first + _PIECE])

@@ -86,7 +86,7 @@ def read_header(file: BinaryIO) -> WavHeader | None:
         position += 8
         if name == b"data" and data is None:
             claimed = long_size if magic == b"RF64" and size == RIFF_LIMIT else size
-            size, cut_short = _data_size(claimed, end - position, file.read(4))
+            size, cut_short = _data_size(claimed, end - position, file.read(8))
             data = position, size, cut_short
         elif not _is_name(name) or position + size > end:
             break
@@ -112,7 +112,8 @@ def _data_size(claimed: int, present: int, following: bytes) -> tuple[int, bool]
     """The bytes of samples to read, and whether some are missing."""
     # A program that writes to a pipe, or dies, leaves a placeholder for the size.
     placeholder = claimed == RIFF_LIMIT or 2**31 - 2**13 <= claimed <= 2**31
-    if placeholder or (claimed == 0 and not _is_name(following)):
+    chunk_follows = _is_name(following[:4]) and int.from_bytes(following[4:], "little") < present
+    if placeholder or (claimed == 0 and not chunk_follows):
         return present, False
     if claimed > present:
         return present, True

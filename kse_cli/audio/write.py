@@ -40,6 +40,9 @@ def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn
         subtype = "OPUS"
     subtype = subtype or _nearest_subtype(file_format, source.subtype)
     if subtype not in pcm.FLOATS:
+        same_kind = extension(source.path) == extension(name)
+        if same_kind and source.subtype in pcm.BITS and subtype not in pcm.BITS:
+            warn(f"it is lossless, and its output is {subtype}; to keep all of it, write FLAC")
         audio = _within_full_scale(audio, warn)
     if file_format == "WAV":
         header = wav.header_for(source.wav, source.tags, subtype, source.rate, source.channels)

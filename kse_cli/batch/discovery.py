@@ -51,7 +51,7 @@ def find(path: str, excluding: Iterable[str] = ()) -> Listing:
         try:
             with os.scandir(listing.path(prefix)) as entries:
                 for entry in entries:
-                    if entry.name.startswith(("._", STATE_FOLDER)):
+                    if entry.name == STATE_FOLDER or entry.name.startswith(("._", ".kse-")):
                         continue
                     if os.path.isdir(entry):
                         if (folder := identity(entry.path)) not in closed:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import posixpath
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ class Pairing(NamedTuple):
     unpaired: dict[str, str]  # estimates, and why
     unused: list[str]  # references
     errors: list[str]
+    doubts: list[str]
 
 
 class Scored(NamedTuple):
@@ -57,6 +59,8 @@ def pair_up(reference: str, estimate: str, noisy: str | None, absolute: bool) ->
     """One folder may lie inside another. `absolute` paths are for workers on other machines."""
     roots = [os.path.abspath(p) if absolute else p for p in (reference, estimate, noisy) if p]
     clean, estimates, *inputs = (find(root, excluding=roots) for root in roots)
+    if estimates.is_folder and inputs and not inputs[0].is_folder:
+        raise UsageError(f"{noisy}: a folder of estimates needs a folder as --noisy")
     references, originals = Partners(clean), [Partners(listing) for listing in inputs]
     pairs, unpaired, errors = [], {}, clean.errors + estimates.errors
     for name in estimates.names:
@@ -76,7 +80,14 @@ def pair_up(reference: str, estimate: str, noisy: str | None, absolute: bool) ->
         raise UsageError(f"no file pairs with a reference, which comes first; {name} is {reason}")
     used = {pair.reference for pair in pairs}
     unused = [name for name in clean.names if clean.path(name) not in used] * estimates.is_folder
-    return Pairing(pairs, unpaired, unused, errors)
+    doubts = [
+        f"{pair.name}: paired with {partner} of another folder; check that it is the same speech"
+        for pair in pairs
+        if (folder := posixpath.dirname(partner := references.of(pair.name)))
+        and "/" in pair.name
+        and f"/{folder}/" not in f"/{pair.name}"
+    ]
+    return Pairing(pairs, unpaired, unused, errors, doubts)
 
 
 def load(path: str, rate: int | None = None) -> tuple[Floats, int]:

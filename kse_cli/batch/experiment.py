@@ -91,8 +91,9 @@ def _rebased(described: dict[str, Any], folder: str) -> dict[str, Any]:
         if key not in _KEYS:
             raise unknown("key", key, _KEYS)
     for key in described.keys() & {"clean", "noisy", "noise"}:
-        generated = GENERATED if key == "noise" else ()
-        described[key] = [p if p in generated else rebase(p) for p in _texts(described, key)]
+        generated = set(GENERATED if key == "noise" else ())
+        paths = _texts(described, key)
+        described[key] = [p if set(p.split(",")) <= generated else rebase(p) for p in paths]
     for entry in _listed(described.get("methods", [])):
         if isinstance(entry, dict) and "config" in entry:
             config = _single(entry, "config", "")
@@ -113,7 +114,7 @@ def _checked(described: Mapping[str, Any]) -> Experiment:
         raise UsageError(
             f"{conditions} conditions are over the limit of {MOST_CONDITIONS}; split the sweep"
         )
-    rank_by = _single(described, "rank_by", "pesq")
+    rank_by = _single(described, "rank_by", "pesq").lower()
     metrics = chosen([*_texts(described, "metrics"), *([rank_by] if rank_by in EXTRA else [])])
     if rank_by not in numeric(metrics):
         raise unknown("metric to rank by", rank_by, numeric(chosen(["all"])))

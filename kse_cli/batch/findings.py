@@ -75,6 +75,10 @@ class Findings:
         """The best that runs without a reference, if any does."""
         return min(self.ranking, key=lambda setting: (setting.method is None, setting.oracle))
 
+    @property
+    def has_winner(self) -> bool:
+        return Mean.of(self.rows[self.best], self.experiment.rank_by).n > 0
+
     def table(self) -> Table:
         metrics = self.experiment.metrics
         shown = dict.fromkeys([self.experiment.rank_by, *numeric(metrics)])
@@ -88,6 +92,8 @@ class Findings:
         lead = paired_lead(self.rows[first], self.rows[second], utterances, metric)
         if lead is None:
             return f"Too few files have a {metric} score to tell whether the lead is real."
+        if self._sign * lead.size < 0:
+            return f"{first.label} is first only because {second.label} lacks some {metric} scores."
         conclusion = "the lead is real" if lead.p < 0.05 else "the lead may be chance"
         return (
             f"{first.label} leads {second.label} by {abs(lead.size):.3f} {metric}: {conclusion} "
@@ -116,11 +122,10 @@ class Findings:
                 for condition, group in grouped(rows, lambda row: row["condition"]).items()
             ),
         )
-        assert self.best.method
-        for name, text in (
-            ("best.yaml", as_yaml(self.best.method)),
-            ("sweep.json", json.dumps(self._manifest(versions), indent=2) + "\n"),
-        ):
+        texts = {"sweep.json": json.dumps(self._manifest(versions), indent=2) + "\n"}
+        if self.has_winner and self.best.method:
+            texts["best.yaml"] = as_yaml(self.best.method)
+        for name, text in texts.items():
             with atomic.writing(os.path.join(folder, name)) as file:
                 file.write(text.encode())
         self._write_report(os.path.join(folder, "report.html"))

@@ -9,6 +9,7 @@ import numpy as np
 
 from kse_cli.audio import read, write
 from kse_cli.audio.formats import WRITABLE, extension
+from kse_cli.audio.pcm import BITS
 from kse_cli.batch import records
 from kse_cli.batch.evaluate import load
 from kse_cli.batch.noises import Mixing
@@ -36,10 +37,13 @@ def mix_file(overwrite: bool, job: Job) -> Mixed:
     mixture, notes = job.mixing.apply(clean, rate, job.name), []
     subtype = info.subtype if info.subtype in _FINE_ENOUGH else "PCM_16"
     # Scaling it down instead would make every SNR against the clean file wrong.
-    over = np.abs(mixture.audio).max() > 1 and subtype.startswith("PCM")
-    if over and WRITABLE[extension(job.output)][0] == "WAV":
-        subtype = "FLOAT"
-        notes.append("the mixture exceeds full scale, so it is stored as float and not clipped")
+    over = np.abs(mixture.audio).max() > 1
+    faint = np.std(mixture.audio - clean) < 4 * 2.0 ** (1 - BITS.get(subtype, 64))  # four steps
+    if subtype in BITS and (over or faint):
+        trouble = "the mixture exceeds full scale" if over else "rounding changes noise this faint"
+        if WRITABLE[extension(job.output)][0] == "WAV":
+            subtype, trouble = "FLOAT", f"{trouble}, so it is stored as float"
+        notes.append(trouble)
     like = dataclasses.replace(info, subtype=subtype)
     written = records.produce(
         job.output,

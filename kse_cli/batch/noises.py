@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kse_cli.arrays import Floats
+from kse_cli.audio.read import probe
 from kse_cli.batch.discovery import find
 from kse_cli.batch.evaluate import load
 from kse_cli.batch.records import digest
@@ -42,6 +43,11 @@ class NoiseSource:
         listing = find(os.path.abspath(text))
         files = tuple(map(listing.path, listing.names))
         name = os.path.basename(listing.root) if listing.is_folder else listing.names[0]
+        try:
+            for path in files:
+                probe(path)
+        except FileError as error:
+            raise UsageError(f"noise {error}") from None
         content = hashlib.sha256("".join(map(digest, files)).encode()).hexdigest()
         return cls(name if listing.is_folder else os.path.splitext(name)[0], files, content)
 

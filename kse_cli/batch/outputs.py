@@ -81,7 +81,12 @@ def protect(inputs: Iterable[str], outputs: Iterable[str]) -> None:
 
 def check_reports(*paths: str | None) -> None:
     """A table or picture replaces an older one without asking, so it must not name a recording."""
+    given = [os.path.realpath(path) for path in paths if path]
+    if len(set(given)) < len(given):
+        raise UsageError(f"{given[0]}: two reports would be written to it; give each its own name")
     for path in filter(None, paths):
+        if path == "-":
+            raise UsageError("a report cannot go to '-'; give it a file name")
         if is_audio(path) or os.path.isdir(path):
             kind = "a folder" if os.path.isdir(path) else "an audio file's name"
             raise UsageError(f"{path}: it is {kind}; give the report a file name of its own")

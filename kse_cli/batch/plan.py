@@ -18,8 +18,8 @@ class Plan:
 
     @classmethod
     def of(cls, source: str, output: str, file_format: str | None, clean: str | None) -> "Plan":
-        listing = find(source, excluding=[output])
-        partners = Partners(find(clean, excluding=[output])) if clean else None
+        listing = find(source, excluding=[output, clean or output])
+        partners = Partners(find(clean, excluding=[output, source])) if clean else None
         jobs, problems = [], [(source, error) for error in listing.errors]
         for name, target in zip(
             listing.names, outputs.paths(listing, output, file_format), strict=True

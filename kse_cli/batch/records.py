@@ -51,6 +51,13 @@ def produce(
     return True
 
 
+def is_finished(output: str, recipe: dict[str, Any]) -> bool:
+    try:
+        return _finished(output, recipe)
+    except FileError:
+        return False
+
+
 def remove_leftovers(outputs: Iterable[str]) -> None:
     """Of killed runs, in the folders of these outputs."""
     for folder in set(map(os.path.dirname, outputs)):

@@ -8,12 +8,12 @@ import posixpath
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from kse_cli import atomic
 from kse_cli.arrays import Floats
 from kse_cli.audio import write
 from kse_cli.audio.formats import Info
+from kse_cli.batch import records
 from kse_cli.batch.discovery import find
 from kse_cli.batch.evaluate import WORTH_A_PROCESS, load
 from kse_cli.batch.experiment import Experiment, Setting
@@ -54,7 +54,8 @@ class Job(NamedTuple):
 
 def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
     """The cases, and the files that had to be left out."""
-    clean = find(os.path.abspath(experiment.clean), excluding=[folder])
+    trees = [folder, experiment.clean, *experiment.noisy]  # one may lie inside another
+    clean = find(os.path.abspath(experiment.clean), excluding=trees)
     found, problems = [], list(clean.errors)
     cached_digest = functools.cache(digest)
 
@@ -69,7 +70,7 @@ def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
     for root, title in zip(
         roots, titles if len(set(titles)) == len(titles) else roots, strict=True
     ):
-        noisy = find(root, excluding=[folder])
+        noisy = find(root, excluding=trees)
         problems += noisy.errors
         for name in noisy.names:
             parts = [title] * (len(roots) > 1) + name.split("/")[:-1]
@@ -97,21 +98,25 @@ def enhanced(setting: Setting, clean: Floats, noisy: Floats, rate: int) -> Float
     return Enhancer(setting.method).whole(noisy, rate, clean=clean if setting.oracle else None)
 
 
-def audio_path(folder: str, setting: Setting, case: Case) -> str:
-    """A digest tells apart settings of one label, such as a config before and after an edit."""
-    config = json.dumps(setting.method and as_dict(setting.method))
-    title = re.sub(r"[^\w=.+-]", "_", setting.label)[:100]
-    title += f"_{hashlib.sha256(config.encode()).hexdigest()[:6]}" if setting.method else ""
+def _kept(folder: str, setting: Setting, case: Case) -> tuple[str, dict[str, Any]]:
+    """Where a signal is kept, and the recipe that proves a file there to be that signal."""
     name = posixpath.basename(case.name) if isinstance(case.noisy, str) else case.name
     name = name if name.endswith(".wav") else f"{name}.wav"
-    return os.path.join(folder, "audio", title, re.sub(r"^\W+|:", "", case.condition), name)
+    title = re.sub(r"[^\w=.+-]", "_", setting.label)[:200]
+    path = os.path.join(
+        folder, "audio", title, os.path.splitdrive(case.condition)[1].lstrip("/\\"), name
+    )
+    return path, {
+        "input": case.content,
+        "config": as_dict(setting.method) if setting.method else {},
+    }
 
 
 def missing(
     experiment: Experiment, found: list[Case], journal: Journal, keep_in: str | None
 ) -> list[Job]:
     def wanted(setting: Setting, case: Case) -> bool:
-        if keep_in and not os.path.exists(audio_path(keep_in, setting, case)):
+        if keep_in and not records.is_finished(*_kept(keep_in, setting, case)):
             return True
         return journal.get(case.content, setting.method, experiment.metrics) is None
 
@@ -125,10 +130,14 @@ def _score_job(names: Sequence[str], keep_in: str | None, job: Job) -> list[Scor
     def one(setting: Setting) -> Scores:
         audio = enhanced(setting, clean, noisy, rate)
         if keep_in:
-            path = audio_path(keep_in, setting, job.case)
+            path, recipe = _kept(keep_in, setting, job.case)
             like = Info(path, rate, audio.shape[1], len(audio), "WAV", "FLOAT")
-            with atomic.writing(path) as file:
-                write.write(file, path, like, [audio], lambda _: None)
+            records.produce(
+                path,
+                recipe,
+                True,
+                lambda file: write.write(file, path, like, [audio], lambda _: None),
+            )
         return score(clean, audio, rate, names)
 
     return [attempt(one, setting) for setting in job.settings]

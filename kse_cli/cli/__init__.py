@@ -20,6 +20,8 @@ from kse_cli.errors import FileError, UsageError, describe
 class _Root(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
+            if "" in ctx.args:  # as a path it would mean the current folder
+                raise UsageError("an argument is empty; is a shell variable unset?")
             return super().invoke(ctx)
         except BrokenPipeError:
             raise  # Click exits quietly

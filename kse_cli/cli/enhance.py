@@ -95,8 +95,8 @@ def enhance(
         )
     if chosen.oracle_noise and not (clean or noise):
         log.info("these settings assume known noise; with no --noise or --clean it is estimated")
-    if scheduler and "-" in (source, output):
-        raise UsageError("a cluster cannot reach stdin or stdout; give files")
+    if (scheduler or report) and "-" in (source, output):
+        raise UsageError("--scheduler and --report work on files, not on '-'; give file names")
     file_format = file_format and outputs.checked_format(file_format)
     outputs.check_reports(plot, report)
     if plot:

@@ -52,6 +52,7 @@ def evaluate(
     names = chosen(metrics)
     outputs.check_reports(output, html)
     pairing = pair_up(reference, estimate, noisy, absolute=bool(scheduler))
+    outputs.protect(filter(None, (reference, estimate, noisy)), filter(None, (output, html)))
     results = {
         name: Scored(Scores(names, notes=[why], failed=True))
         for name, why in pairing.unpaired.items()
@@ -74,6 +75,7 @@ def evaluate(
         )
 
     first_few(pairing.errors)
+    first_few(pairing.doubts)
     failed = [row for row in rows if results[row["file"]].failed]
     first_few(f"{row['file']}: {row['note']}" for row in failed)
     first_few(

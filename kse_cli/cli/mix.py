@@ -43,10 +43,11 @@ def mix(
     from kse_cli.batch import outputs, records
     from kse_cli.batch.discovery import find
     from kse_cli.batch.mix import Job, earlier_rows, mix_file, write_manifest
-    from kse_cli.batch.noises import mixings
+    from kse_cli.batch.noises import GENERATED, mixings
     from kse_cli.batch.workers import Failure, Workers
 
-    listing, conditions = find(clean, excluding=[output, *noise]), mixings(noise, snr, seed)
+    conditions = mixings(noise, snr, seed)
+    listing = find(clean, excluding=[output, *(path for path in noise if path not in GENERATED)])
     work = []
     for mixing in conditions:
         place = os.path.join(output, mixing.name, "") if len(conditions) > 1 else output

@@ -132,7 +132,12 @@ def sweep(
         log.warning(
             f"some scores are from kse {', '.join(older)}; use a new folder to compute them again"
         )
-    log.info(f"wrote the tables, report.html and best.yaml ({findings.best.label}) to {output}")
+    winner = (
+        f"best.yaml is {findings.best.label}"
+        if findings.has_winner
+        else "nothing has a score to rank by"
+    )
+    log.info(f"wrote the tables and report.html to {output}; {winner}")
     if failures:
         log.error(f"{counted(len(failures), 'row')} failed; the same command tries them again")
     if failures or problems:

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
@@ -28,10 +29,9 @@ class Enhancer:
     link_channels: bool = True
 
     def __post_init__(self) -> None:
-        if self.max_attenuation is not None and not self.max_attenuation >= 0:
-            raise UsageError(
-                f"the attenuation limit must be 0 dB or more, not {self.max_attenuation}"
-            )
+        limit = self.max_attenuation
+        if limit is not None and not (isinstance(limit, Real) and limit >= 0):
+            raise UsageError(f"the attenuation limit must be 0 dB or more, not {limit!r}")
 
     def check_reference(self, given: bool) -> None:
         if self.method.needs_clean and not given:

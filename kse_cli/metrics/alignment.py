@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from kse_cli.arrays import Floats
-from kse_cli.metrics.names import Undefined
+from kse_cli.metrics.names import Failed
 
 _SEARCH_SECONDS = 1
 _EXCERPT_SECONDS = 10
@@ -54,7 +54,7 @@ def matched(
         size = f"{abs(late)} samples ({abs(late) / rate * 1000:.1f} ms) {side}"
         notes.append(f"aligned: was {size}" if align else f"delay: {size}; --align corrects it")
     if min(abs(extra), abs(extra - late)) > max(rate / 2, len(reference) / 10):
-        raise Undefined(
+        raise Failed(
             f"lengths differ too much: {len(estimate) / rate:.2f} s against the reference's "
             f"{len(reference) / rate:.2f} s; is it the right pair?"
         )

@@ -13,8 +13,8 @@ class Undefined(Exception):
     """A score does not exist for this pair. The message is the reason."""
 
 
-class Crashed(Undefined):
-    """A score may exist, but the process that computed it died."""
+class Failed(Undefined):
+    """A score should exist, but a process died or the files do not belong together."""
 
 
 def chosen(asked: Iterable[str]) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from subprocess import DEVNULL, PIPE
 
 from kse_cli.arrays import Floats
 from kse_cli.audio.resample import resample
-from kse_cli.metrics.names import Crashed, Undefined
+from kse_cli.metrics.names import Failed, Undefined
 from kse_cli.metrics.pieces import NoSpeech, in_pieces
 
 # The C code overruns its arrays past 50 utterances, and one takes at least 0.39 s with its pause.
@@ -66,7 +66,7 @@ def _ask(*request: int | str | Floats) -> float:
         answer: float = pickle.load(server.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
         _stop(server)
-        raise Crashed("its process crashed; run it again") from None
+        raise Failed("its process crashed; run it again") from None
     _idle.append(server)
     return answer
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.metrics.names import Crashed, Undefined, columns
+from kse_cli.metrics.names import Failed, Undefined, columns
 
 
 @dataclass
@@ -16,7 +16,7 @@ class Scores:
     names: Sequence[str]
     values: dict[str, Any] = field(default_factory=dict)  # by column; undefined ones are absent
     notes: list[str] = field(default_factory=list)
-    failed: bool = False  # for a cause outside the signals, so another try may succeed
+    failed: bool = False  # for a cause that the user can mend, so it is worth another try
 
     def cells(self) -> dict[str, Any]:
         values = {**self.values, "note": "; ".join(self.notes)}
@@ -40,7 +40,7 @@ def score(
         reference, estimate, notes = matched(reference, estimate, rate, align)
         channels = _sounding_channels(reference)
     except Undefined as reason:
-        return Scores(names, notes=[str(reason)])
+        return Scores(names, notes=[str(reason)], failed=isinstance(reason, Failed))
     scores.notes += notes
     if reference.shape[1] > 1:
         scores.notes.append(f"mean of {len(channels)} of {reference.shape[1]} channels")
@@ -55,7 +55,7 @@ def score(
             scores.values[name] = float(np.mean([measure(name) for measure in measures]))
         except Undefined as reason:
             undefined.setdefault(str(reason), []).append(name)
-            scores.failed |= isinstance(reason, Crashed)
+            scores.failed |= isinstance(reason, Failed)
     scores.notes += [f"{', '.join(which)}: {reason}" for reason, which in undefined.items()]
     scores.values["pesq_mode"] = pesq.mode_at(rate)
     if "pesq" in scores.values and scores.values["pesq_mode"] == "nb":

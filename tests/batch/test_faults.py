@@ -110,7 +110,7 @@ def test_only_dead_runs_lose_their_partial_files(here):
     Path(".kse-dead.part").touch()
     with atomic.writing("live.txt") as file:
         atomic.remove_leftovers(".")
-        assert leftovers() == [Path(file.name)]
+        assert leftovers() == [Path(Path(file.name).name)]
     assert Path("live.txt").exists()
 
 

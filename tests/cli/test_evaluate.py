@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 import soxr
@@ -66,3 +69,27 @@ def test_another_tools_late_and_resampled_output(here, noisy):
 
 def test_nothing_to_pair_is_wrong_usage(trees):
     assert "which comes first" in kse("evaluate", "out", "clean", status=2).err
+
+
+def test_a_report_never_lands_on_an_input_or_another_report(here):
+    shutil.copy("clean.wav", "reference.dat")
+    pair = "evaluate", "reference.dat", "noisy.wav"
+    assert "never written to" in kse(*pair, "-o", "reference.dat", status=2).err
+    assert "two reports" in kse(*pair, "-o", "same", "--html", "./same", status=2).err
+    assert "argument is empty" in kse(*pair, "-o", "", status=2).err
+
+
+def test_a_linked_or_private_report_stays_so(here):
+    Path("real.csv").touch(0o600)
+    Path("link.csv").symlink_to("real.csv")
+    kse("evaluate", "clean.wav", "noisy.wav", "-o", "link.csv")
+    assert len(table("real.csv")) == 1
+    assert Path("real.csv").stat().st_mode & 0o077 == 0
+
+
+def test_doubtful_and_impossible_pairs(here, clean, noisy):
+    write("clean/a/1.wav", clean)
+    write("out/b/1.wav", noisy)
+    assert "of another folder" in kse("evaluate", "clean", "out").err
+    write("short.wav", noisy[:9000])
+    assert "right pair" in kse("evaluate", "clean.wav", "short.wav", status=1).err

@@ -62,3 +62,14 @@ def test_refusals(speech, clean):
         in kse("mix", "speech", "x", "--snr", 5, "--noise", "wite", status=2).err
     )
     assert "snr must be" in kse("mix", "speech", "x", "--snr", "loud", status=2).err
+
+
+def test_faint_noise_is_not_rounded_away(here, clean):
+    kse("mix", "clean.wav", "faint.wav", "--snr", 80)
+    assert snr(clean, read("faint.wav")) == pytest.approx(80, abs=0.01)
+
+
+def test_a_folder_named_like_a_noise_is_mixed_too(here, clean):
+    write("white/a.wav", clean)
+    kse("mix", ".", "out", "--snr", 5)
+    assert "white/a.wav" in recordings("out")

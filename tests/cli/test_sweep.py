@@ -86,7 +86,7 @@ def test_a_yaml_experiment_on_existing_folders(speech):
     assert {row["order"] for row in rows if row["oracle"] == "true"} == {"4", "10"}
     assert configure(None, "runs/best.yaml", {}).name == "mmse-stsa"
     kse("enhance", "noisy/white_0dB/s0.wav", "direct.wav", "-c", "runs/best.yaml")
-    [kept] = Path("runs/audio").glob("mmse-stsa*/white_0dB/s0.wav")
+    [kept] = Path("runs/audio").glob("mmse-stsa/white_0dB/s0.wav")
     np.testing.assert_allclose(read(kept), read("direct.wav"), atol=2**-16)
 
 
@@ -95,6 +95,7 @@ def test_a_yaml_experiment_on_existing_folders(speech):
     [
         (["--grid", "bands=2,3"], "bands value '3'"),
         (["--grid", "bnads=2"], "Did you mean 'bands'"),
+        (["--noise", __file__], "not audio"),
         (["--rank-by", "psq"], "Did you mean 'pesq'"),
         (
             ["--grid", "step=" + "0," * 200 + "0", "--grid", "alpha=" + "0," * 200 + "0"],
@@ -122,3 +123,34 @@ def test_what_format_1_stored_still_opens(here):
     shutil.copytree(ROOT / "tests/stored", ".", dirs_exist_ok=True)
     assert "0 to compute" in kse("sweep", "experiment.yaml", "-o", "sweep", "--dry-run").out
     assert "1 skipped" in kse("enhance", "input.wav", "output.wav", "-c", "config.yaml").err
+
+
+def test_a_noisy_folder_inside_the_clean_one_is_not_its_own_reference(speech):
+    kse("mix", "speech", "speech/noisy", "--snr", "-5,5")
+    for snr in (-5, 5):
+        Path(f"speech/noisy/white_{snr}dB").rename(f"speech/noisy/{snr}dB")
+    kse(
+        "sweep", "--clean", "speech", "--noisy", "speech/noisy", "-o", "runs", "-j1", "--keep-audio"
+    )
+    baseline = [row for row in table("runs/conditions.csv") if row["method"] == "unprocessed"]
+    assert [float(row["snr"]) for row in baseline] == pytest.approx([-5, 5], abs=0.01)
+    assert len(list(Path("runs/audio").rglob("*.wav"))) == 12
+
+
+def test_kept_audio_is_what_the_tables_scored(speech):
+    command = (
+        "sweep",
+        "--clean",
+        "speech/s0.wav",
+        "--noise",
+        "white",
+        "--snr",
+        5,
+        "-o",
+        "runs",
+        "--keep-audio",
+    )
+    kse(*command, "--seed", 2)
+    assert "0 to compute" in kse(*command, "--seed", 2, "--dry-run").out
+    write("runs/audio/stft-kf/white_5dB/s0.wav", np.zeros(9))
+    assert "1 to compute" in kse(*command, "--seed", 2, "--dry-run").out

@@ -164,7 +164,7 @@ def test_the_kalman_gain_is_high_in_speech_and_low_in_pauses(method, clean):
     ("call", "message"),
     [
         (lambda x: enhance(x, 16.0), "rate must be"),
-        (lambda x: enhance(np.stack([x, x]), RATE), "transpose"),
+        (lambda x: enhance(np.stack([x, x])[:, :1000], RATE), "transpose"),
         (lambda x: enhance(x * np.nan, RATE), "NaN"),
         (lambda x: enhance(x, RATE, config="kalman-clean"), "clean reference"),
         (lambda x: enhance(x, RATE, clean=x[1:]), "shape"),
