@@ -142,23 +142,34 @@ def _conditions(corpora: dict[str, Corpus]) -> None:
 def _high_band(folder: Path, work: Path) -> None:
     highpass = butter(12, 8500, "high", fs=48000, output="sos")
 
-    def energies(place: Path) -> np.ndarray:
-        """Above 8.5 kHz, in frames of 20 ms of all the files."""
-        signals = (
-            sosfilt(highpass, soundfile.read(path)[0]) for path in sorted(place.glob("*.wav"))
-        )
-        return np.concatenate(
-            [x[: len(x) // 960 * 960].reshape(-1, 960).var(axis=1) for x in signals]
-        )
+    def energies(path: Path) -> np.ndarray:
+        """Above 8.5 kHz, in frames of 20 ms."""
+        high = sosfilt(highpass, soundfile.read(path)[0])
+        return np.asarray(high[: len(high) // 960 * 960].reshape(-1, 960).var(axis=1))
 
-    clean, noisy = energies(folder / "clean"), energies(folder / "noisy")
-    speech, pauses = clean >= np.percentile(clean, 95), clean <= np.percentile(clean, 25)
+    def changes(output: Path) -> list[float]:
+        clean, noisy = (energies(folder / kind / output.name) for kind in ("clean", "noisy"))
+        speech, pauses = clean >= np.percentile(clean, 95), clean <= np.percentile(clean, 25)
+        out = energies(output)
+        return [out[speech].sum() / clean[speech].sum(), out[pauses].sum() / noisy[pauses].sum()]
+
     lines = []
     for index, (name, options) in enumerate(OURS.items()):
         kse("enhance", folder / "noisy", work / str(index), "--overwrite", *options)
-        out = energies(work / str(index))
-        ratios = out[speech].sum() / clean[speech].sum(), out[pauses].sum() / noisy[pauses].sum()
-        lines.append([name, *(f"{10 * np.log10(ratio):+.1f} dB" for ratio in ratios)])
+        decibels = 10 * np.log10(list(map(changes, (work / str(index)).glob("*.wav"))))
+        lines.append(
+            [
+                name,
+                *(
+                    f"{x:+.1f} dB ({worst:+.1f})"
+                    for x, worst in zip(
+                        decibels.mean(axis=0),
+                        (decibels[:, 0].min(), decibels[:, 1].max()),
+                        strict=True,
+                    )
+                ),
+            ]
+        )
     publish(
         "high-band",
         markdown(["Above 8.5 kHz", "Speech, against clean", "Pauses, against noisy"], lines),
