@@ -6,7 +6,7 @@ import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.dsp.jit import inline, kernel
-from kse_cli.dsp.kalman import Layout, advance_gain, advance_state, whitened
+from kse_cli.dsp.kalman import FIRST_ORDER, Layout, advance_gain, advance_state, whitened
 from kse_cli.dsp.lanes import LANES, Lanes, blank, get, maximum, put, splat
 from kse_cli.dsp.lpc import VARIANCE_FLOOR, adopt_if_stable, levinson
 
@@ -40,6 +40,41 @@ def _follow_clean(f: Floats, p: int, lags: Floats, clean: Floats, row: int, beta
     put(f, 0, drive * beta + (error * error + VARIANCE_FLOOR) * (1 - beta))
 
 
+@inline
+def _step(
+    f: Floats,
+    noise: Floats,
+    at: Layout,
+    noisy: Floats,
+    row: int,
+    noise_power: Lanes,
+    learning: Learning,
+) -> None:
+    """Filter one sample, and update the driving variance."""
+    drive, xi, alpha = get(f, 0), get(noisy, row), learning.alpha
+    for i in range(at.p):
+        xi -= get(f, 1 + i) * get(f, at.x + i)
+    variance = advance_gain(f, noise, at)
+    innovation = advance_state(f, noise, at, whitened(noisy, row, noise, at.q))
+    if learning.difference:  # (48)
+        epsilon = drive / variance * innovation
+        sample = epsilon * epsilon * alpha + (xi * xi - noise_power) * (1 - alpha)
+    else:  # (36) and (42): the term in P that they subtract is Ph[0] less the drive
+        sample = get(f, at.K) * innovation * innovation - (get(f, at.Ph) - drive)
+    if not learning.ideal:
+        drive = drive * learning.beta + sample * (1 - learning.beta)
+        put(f, 0, maximum(drive, get(noise, 0) * learning.floor))
+
+
+@inline
+def _adapt(f: Floats, p: int, proposal: Floats, noisy: Floats, row: int, step: Lanes) -> None:
+    """NLMS (31), with a step that is already divided by the power."""
+    step *= _prediction_error(f, p, noisy, row)
+    for i in range(1, p + 1):
+        put(proposal, i, get(f, i) + step * get(noisy, row - i))
+    adopt_if_stable(f, p, proposal)
+
+
 @kernel
 def follow(
     noisy: Floats,
@@ -55,42 +90,27 @@ def follow(
     Measurement difference is the same filter read one sample later (21), so its result is
     one sample late.
     """
-    beta, alpha, lag = learning.beta, learning.alpha, int(learning.difference)
-    history = max(at.p, at.q)
+    beta, history, mu = learning.beta, max(at.p, at.q), learning.step / max(at.p, 1)
     out = blank(1, len(noisy) // LANES)[0]
     f, lags, proposal = blank(1, at.rows)[0], blank(1, at.p + 1)[0], blank(1, 2 * at.p + 1)[0]
     gains = np.empty((len(noise), LANES), np.float32)
-    power = get(noise_power, 0)
+    power, usual = get(noise_power, 0), at == FIRST_ORDER and not learning.ideal
     put(f, 0, get(noise, 0))
     for t in range(len(noise)):
         model, summed = noise[t], splat(0)
-        floor = get(model, 0) * learning.floor
         for row in range(history + t * block, history + (t + 1) * block):
-            y = get(noisy, row)
-            if learning.ideal:
-                _follow_clean(f, at.p, lags, clean, row, beta)
-            elif at.p:  # (31), over a running power: one sample's would be unstable at order 1
-                power = power * beta + (y * y + VARIANCE_FLOOR) * (1 - beta)
-                step = _prediction_error(f, at.p, noisy, row) * (learning.step / at.p) / power
-                for i in range(1, at.p + 1):
-                    put(proposal, i, get(f, i) + step * get(noisy, row - i))
-                adopt_if_stable(f, at.p, proposal)
-
-            drive, xi = get(f, 0), y
-            if learning.difference:
-                for i in range(at.p):
-                    xi -= get(f, 1 + i) * get(f, at.x + i)
-            variance = advance_gain(f, model, at)
-            innovation = advance_state(f, model, at, whitened(noisy, row, model, at.q))
-            put(out, row, get(f, at.x + lag))
+            # A running power: with one sample's, (31) would be unstable at order 1.
+            power = power * beta + (get(noisy, row) * get(noisy, row) + VARIANCE_FLOOR) * (1 - beta)
+            if usual:
+                _adapt(f, FIRST_ORDER.p, proposal, noisy, row, mu / power)
+                _step(f, model, FIRST_ORDER, noisy, row, get(noise_power, t), learning)
+            else:
+                if learning.ideal:
+                    _follow_clean(f, at.p, lags, clean, row, beta)
+                else:
+                    _adapt(f, at.p, proposal, noisy, row, mu / power)
+                _step(f, model, at, noisy, row, get(noise_power, t), learning)
+            put(out, row, get(f, at.x + int(learning.difference)))
             summed += get(f, at.K)
-
-            if learning.difference:  # (48)
-                epsilon = drive / variance * innovation
-                sample = epsilon * epsilon * alpha + (xi * xi - get(noise_power, t)) * (1 - alpha)
-            else:  # (36) and (42): the term in P that they subtract is Ph[0] less the drive
-                sample = get(f, at.K) * innovation * innovation - (get(f, at.Ph) - drive)
-            if not learning.ideal:
-                put(f, 0, maximum(drive * beta + sample * (1 - beta), floor))
         put(gains, t, summed / block)
     return out, gains

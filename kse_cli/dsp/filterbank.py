@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kse_cli.arrays import Floats, Ints
+from kse_cli.dsp.edges import mirrored
 from kse_cli.dsp.jit import kernel
 from kse_cli.dsp.lanes import LANES, broadcast, load, splat, store
 
@@ -34,7 +35,7 @@ class FilterBank:
         """The bands, each a little longer than its share: the filters ring past both ends."""
         taps, step = self._taps, _STRIDE * max(self.decimations)
         span = -(-(len(samples) + taps) // step) * step
-        padded = np.pad(samples, (taps, span - len(samples)), "reflect")
+        padded = mirrored(samples, taps, span - len(samples))
         bands: list[Floats] = []
         for factor, filters in self.groups:
             polyphase = filters.reshape(len(filters), -1, factor).transpose(0, 2, 1)

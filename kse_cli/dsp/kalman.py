@@ -44,8 +44,8 @@ def layout(p: int, q: int, lag: int = 0) -> Layout:
     return Layout(p, q, d, p + 1, p + 1 + d, gain, gain + d, gain + 2 * d, gain + 3 * d)
 
 
-# Orders are run-time values, so a sweep over them compiles nothing. But a kernel also has a copy
-# of its loop for the default orders as constants, which the compiler unrolls.
+# Orders are run-time values, so a sweep over them compiles nothing. Where it pays, a kernel also
+# has a copy of its loop with the default orders as constants, which the compiler unrolls.
 FIRST_ORDER = layout(1, 1)
 TENTH_ORDER = layout(10, 4)
 

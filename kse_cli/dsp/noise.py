@@ -56,4 +56,4 @@ class NoiseSpectrum:
 
 def in_lanes(values: Floats, index: Ints) -> Floats:
     """Pick (count, n) values by a (frames, lanes) index, into (frames, n, lanes)."""
-    return np.ascontiguousarray(values[index].transpose(0, 2, 1))
+    return np.ascontiguousarray(values.take(index, axis=0).transpose(0, 2, 1))

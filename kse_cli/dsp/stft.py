@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kse_cli.arrays import Complexes, Floats
+from kse_cli.dsp.edges import mirrored
 from kse_cli.dsp.jit import kernel
 
 POWER_FLOOR = 1e-12  # signals arrive at unit power, so this is relative: -120 dB
@@ -39,7 +40,7 @@ class Stft:
     def forward(self, samples: Floats) -> Complexes:
         """(frames, bins). The ends are mirrored, so edge frames have ordinary power."""
         before = self.size // 2
-        padded = np.pad(samples, (before, self.size - before + -len(samples) % self.hop), "reflect")
+        padded = mirrored(samples, before, self.size - before + -len(samples) % self.hop)
         frames = sliding_window_view(padded, self.size)[:: self.hop]
         return transform(frames * (self.window * self.size**0.5))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kse_cli.arrays import Floats, Ints
+from kse_cli.dsp.edges import mirrored
 from kse_cli.dsp.jit import inline, kernel
 from kse_cli.dsp.lanes import LANES, blank, get, put
 
@@ -38,7 +39,7 @@ class Strips:
         """Rows of lanes. Beyond its ends the signal is mirrored."""
         step = self._run * self.hop
         before = self.history + self.warm_up * self.hop + self.size - self.hop
-        padded = np.pad(samples, (before, LANES * step - self.length), "reflect")
+        padded = mirrored(samples, before, LANES * step - self.length)
         return _deal(padded, step, before + step)
 
     def join(self, rows: Floats) -> Floats:

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from kse_cli.arrays import Flags, Floats
 from kse_cli.dsp.activity import gated_noise, vote
+from kse_cli.dsp.edges import mirrored
 from kse_cli.dsp.iterative import refiltered
 from kse_cli.dsp.kalman import layout
 from kse_cli.dsp.noise import NoiseSpectrum
@@ -56,7 +57,7 @@ class SadItkf(Method, frozen=True, kw_only=True):
         stft = Stft.at(clip.rate, self.frame_ms)
         window = np.kaiser(stft.size, self.kaiser_beta).astype(np.float32)
         # On the grid of `Strips`: frame t is centred on sample t * hop.
-        padded = np.pad(clip.samples, (stft.hop, stft.size), "reflect")
+        padded = mirrored(clip.samples, stft.hop, stft.size)
         frames = sliding_window_view(padded, stft.size)[:: stft.hop] * window
         periodogram = power(transform(frames))
         speaking = vote(frames, periodogram, self.silent_frames)

@@ -44,11 +44,11 @@ class Segments:
 
     def join(self, segments: Iterable[Floats]) -> Iterator[Floats]:
         """The stream again. Overwrites the start of each segment."""
-        seconds = (np.arange(self._overlap, dtype=np.float32) - self._overlap / 2) / self.rate
-        fade_in = np.clip(seconds / _FADE_SECONDS + 0.5, 0, 1)[:, None]
         tail = None
         for segment in segments:
             if tail is not None:
+                seconds = (np.arange(len(tail), dtype=np.float32) - len(tail) / 2) / self.rate
+                fade_in = np.clip(seconds / _FADE_SECONDS + 0.5, 0, 1)[:, None]
                 segment[: len(tail)] = tail + fade_in * (segment[: len(tail)] - tail)
             yield segment[: self.length]
             tail = segment[self.length :]

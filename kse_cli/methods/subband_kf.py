@@ -63,11 +63,12 @@ class SubbandKf(Method, frozen=True, kw_only=True):
         warm_up = int(3 * memory / _BLOCK) + 1
         strips = Strips(len(noisy[0]), _BLOCK, _BLOCK, max(at.p, at.q), warm_up, int(difference))
         frames = spectrum.frames_at(bank.position((strips.starts + _BLOCK // 2) * self.bands))
+        models = models_from(lags.reshape(-1, at.q + 1)).reshape(lags.shape)
         bands, gains = [], []
-        for band, guide, band_lags in zip(noisy, clean, lags, strict=True):
+        for band, guide, band_lags, band_models in zip(noisy, clean, lags, models, strict=True):
             rows = strips.cut(band)
             guide_rows = rows if guide is band else strips.cut(guide)
-            noise, power = in_lanes(models_from(band_lags), frames), band_lags[frames, 0]
+            noise, power = in_lanes(band_models, frames), band_lags[:, 0].take(frames)
             rows, gain = follow(rows, guide_rows, noise, power, at, _BLOCK, learning)
             bands.append(strips.join(rows))
             gains.append(gain)
