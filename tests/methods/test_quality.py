@@ -104,10 +104,9 @@ def test_pesq_rises_in_real_noise(options, least_gain, real_noise):
 
 def test_the_default_does_clean_speech_no_harm(data):
     pairs = [
-        (x, enhance(x, 16000))
-        for x in map(read, sorted((data / "voicebank/clean").iterdir())[::14])
+        (x, enhance(x, 16000)) for x in map(read, sorted((data / "voicebank/clean").iterdir()))
     ]
-    assert np.mean([pesq(*pair, 16000) for pair in pairs]) >= 4.3
+    assert np.mean([pesq(*pair, 16000) for pair in pairs[::14]]) >= 4.3
     assert np.mean([stoi(*pair, 16000) for pair in pairs]) >= 0.99
 
 
