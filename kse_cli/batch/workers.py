@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -61,7 +61,7 @@ class Workers:
         return int(joblib.cpu_count())
 
     def run(
-        self, function: Callable[[Item], Result], items: Iterable[Item], worth: int
+        self, function: Callable[[Item], Result], items: Sequence[Item], worth: int
     ) -> Iterator[tuple[Item, Result | Failure]]:
         """Yield results as they finish. `worth` is how many processes would repay their start."""
         if self.scheduler:
@@ -71,9 +71,9 @@ class Workers:
             from concurrent.futures.process import BrokenProcessPool
 
             options = {"n_jobs": count, "initializer": prepare_worker, "initargs": (os.getpid(),)}
-            yield from _surviving(
-                function, items, options | {"max_nbytes": None}, BrokenProcessPool
-            )
+            # Left to itself, joblib makes batches of seconds, and one worker idles at the end.
+            options |= {"batch_size": min(16, 1 + len(items) // (100 * count)), "max_nbytes": None}
+            yield from _surviving(function, items, options, BrokenProcessPool)
         else:
             yield from ((item, attempt(function, item)) for item in items)
 
