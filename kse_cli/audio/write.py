@@ -32,15 +32,11 @@ _STAND_INS = {
 def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> None:
     """Write to a seekable `file` that is to be called `name`."""
     file_format, subtype = WRITABLE[extension(name)]
-    if (
-        subtype == "VORBIS"
-        and source.subtype == "OPUS"
-        and extension(source.path) == extension(name)
-    ):
+    same_kind = extension(source.path) == extension(name)
+    if same_kind and subtype == "VORBIS" and source.subtype == "OPUS":
         subtype = "OPUS"
     subtype = subtype or _nearest_subtype(file_format, source.subtype)
     if subtype not in pcm.FLOATS:
-        same_kind = extension(source.path) == extension(name)
         if same_kind and source.subtype in pcm.BITS and subtype not in pcm.BITS:
             warn(f"it is lossless, and its output is {subtype}; to keep all of it, write FLAC")
         audio = _within_full_scale(audio, warn)

@@ -62,13 +62,19 @@ def pair_up(reference: str, estimate: str, noisy: str | None, absolute: bool) ->
     if estimates.is_folder and inputs and not inputs[0].is_folder:
         raise UsageError(f"{noisy}: a folder of estimates needs a folder as --noisy")
     references, originals = Partners(clean), [Partners(listing) for listing in inputs]
-    pairs, unpaired, errors = [], {}, clean.errors + estimates.errors
+    pairs, unpaired, doubts, errors = [], {}, [], clean.errors + estimates.errors
     for name in estimates.names:
         try:
-            pair = Pair(name, clean.path(references.of(name)), estimates.path(name), None)
+            partner = references.of(name)
         except FileError as error:
             unpaired[name] = str(error)
             continue
+        folder = posixpath.dirname(partner)
+        if folder and "/" in name and f"/{folder}/" not in f"/{name}":
+            doubts.append(
+                f"{name}: paired with {partner} of another folder; check that it is the same speech"
+            )
+        pair = Pair(name, clean.path(partner), estimates.path(name), None)
         for partners in originals:
             try:
                 pair = pair._replace(noisy=partners.listing.path(partners.of(name)))
@@ -80,13 +86,6 @@ def pair_up(reference: str, estimate: str, noisy: str | None, absolute: bool) ->
         raise UsageError(f"no file pairs with a reference, which comes first; {name} is {reason}")
     used = {pair.reference for pair in pairs}
     unused = [name for name in clean.names if clean.path(name) not in used] * estimates.is_folder
-    doubts = [
-        f"{pair.name}: paired with {partner} of another folder; check that it is the same speech"
-        for pair in pairs
-        if (folder := posixpath.dirname(partner := references.of(pair.name)))
-        and "/" in pair.name
-        and f"/{folder}/" not in f"/{pair.name}"
-    ]
     return Pairing(pairs, unpaired, unused, errors, doubts)
 
 

@@ -49,7 +49,7 @@ class Journal:
         if entry is None or not set(names) <= set(entry["metrics"]):
             return None
         self.versions.add(entry["kse"])
-        values = {key: value for key, value in entry["values"].items() if key in columns(names)}
+        values = {key: entry["values"][key] for key in columns(names) if key in entry["values"]}
         return Scores(names, values, entry["notes"])
 
     def add(self, content: str, method: Method | None, scores: Scores) -> None:

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import click
@@ -54,6 +54,10 @@ def clock(seconds: float) -> str:
         return f"{seconds:.1f} s"
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def outcomes(tally: Mapping[str, int]) -> str:
+    return ", ".join(f"{tally[status]} {status}" for status in ("done", "skipped", "failed"))
 
 
 def counted(count: int, noun: str) -> str:

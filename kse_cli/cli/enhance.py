@@ -116,7 +116,7 @@ def enhance(
         if plot and not tally["failed"]:
             picture.draw(plot, task, plan.jobs[0])
 
-    summary = ", ".join(f"{tally[status]} {status}" for status in ("done", "skipped", "failed"))
+    summary = common.outcomes(tally)
     if tally["done"]:
         summary += f"; {clock(seconds)} of audio in {clock(time.perf_counter() - began)}"
     log.info(f"{summary} ({chosen.name}{', oracle: used the clean reference' * bool(clean)})")
@@ -154,15 +154,16 @@ def _run(
                 log.warning(note)
             tally[outcome.status] += 1
             seconds += outcome.seconds * (outcome.status == "done")
-            cells = job.source, job.output, outcome.status, outcome.seconds, outcome.elapsed
             add_row(
-                dict(
-                    zip(
-                        _REPORT_COLUMNS,
-                        (*cells, bool(job.clean), "; ".join(outcome.notes)),
-                        strict=True,
-                    )
-                )
+                {
+                    "file": job.source,
+                    "output": job.output,
+                    "outcome": outcome.status,
+                    "duration_s": outcome.seconds,
+                    "elapsed_s": outcome.elapsed,
+                    "oracle": bool(job.clean),
+                    "note": "; ".join(outcome.notes),
+                }
             )
         plan.remove_leftovers()
     return tally, seconds

@@ -86,6 +86,6 @@ def mix(
             )
     if rows:
         write_manifest(manifest, earlier, rows)
-    log.info(", ".join(f"{tally[status]} {status}" for status in ("done", "skipped", "failed")))
+    log.info(common.outcomes(tally))
     if tally["failed"]:
         raise SystemExit(1)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from kse_cli.arrays import Floats
 from kse_cli.dsp.jit import inline, kernel
-from kse_cli.dsp.lanes import Lanes, copy, get, if_less, put, splat, total
+from kse_cli.dsp.lanes import Lanes, copy, get, if_less, maximum, put, splat, total
 
 SETTLED = 1e-3  # the relative change in a sample at which a gain counts as converged
 
@@ -76,7 +76,7 @@ def advance_gain(f: Floats, noise: Floats, at: Layout) -> Lanes:
     for j in range(at.q):
         variance -= get(f, at.Ph + 1 + j) * get(noise, 1 + j)
     # Exactly, this part is at least the excitation's variance; rounding may not know that.
-    variance = if_less(variance, get(f, 0), get(f, 0), variance) + get(noise, 0)
+    variance = maximum(get(f, 0), variance) + get(noise, 0)
 
     scale = 1 / variance
     for i in range(d - 1, -1, -1):

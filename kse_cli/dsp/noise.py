@@ -34,9 +34,12 @@ class NoiseSpectrum:
 
     @classmethod
     def of(cls, noisy: Floats, rate: int, known: Floats | None) -> "NoiseSpectrum":
+        if known is not None:
+            stft = Stft.at(rate)
+            return cls(known_spectrum(known, stft), stft)
         # For a few coefficients the tracker needs no overlap, and that halves the work.
-        stft = Stft.at(rate, overlap=1 if known is None else 2)
-        return cls(noise_power(power(stft.forward(noisy)), stft, known), stft)
+        stft = Stft.at(rate, overlap=1)
+        return cls(noise_power(power(stft.forward(noisy)), stft, None), stft)
 
     def autocorrelation(self, order: int) -> Floats:
         """(frames, order + 1), of the whole band."""

@@ -47,7 +47,7 @@ class Stft:
     def inverse(self, spectrum: Complexes, length: int) -> Floats:
         frames = np.fft.irfft(spectrum, self.size, norm="ortho").astype(np.float32, copy=False)
         window = self.window * self.size**0.5
-        return _overlap_add(frames, window, window * window, self.hop)[self.size // 2 :][:length]
+        return _overlap_add(frames, window, self.hop)[self.size // 2 :][:length]
 
 
 def transform(frames: Floats) -> Complexes:
@@ -56,9 +56,10 @@ def transform(frames: Floats) -> Complexes:
 
 
 @kernel
-def _overlap_add(frames: Floats, window: Floats, weight: Floats, hop: int) -> Floats:
-    """The sum of windowed frames laid `hop` apart, over the sum of `weight` laid the same way."""
+def _overlap_add(frames: Floats, window: Floats, hop: int) -> Floats:
+    """The sum of windowed frames laid `hop` apart, over the squared window laid the same way."""
     count, size = frames.shape
+    weight = window * window
     summed = np.zeros((count - 1) * hop + size, np.float32)
     weights = np.zeros((count - 1) * hop + size, np.float32)
     for t in range(count):
