@@ -8,9 +8,9 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.dual import Learning, estimate
-from kse_cli.dsp.kalman import layout
-from kse_cli.dsp.lanes import LANES
+from kse_cli.dsp.kalman.dual import Learning, estimate
+from kse_cli.dsp.kalman.step import layout
+from kse_cli.dsp.simd.lanes import LANES
 
 _POLES = np.array([0.75, 0.8, 0.85]) * np.exp(1j * np.pi * np.array([0.2, 0.4, 0.7]))
 TRUE = -np.poly(np.concatenate([_POLES, _POLES.conj()])).real[1:]

@@ -13,12 +13,12 @@ _ARITHMETIC = re.compile(
     r"^\s+v?(?:(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])[sd]|(p)(?:dpwssd|maddwd))\s", re.M
 )
 HOT_LOOPS = {
-    "stft-kf": "convolution._convolve",
-    "subband-kf": "adaptive.follow",
-    "tapered-itkf": "kalman.filter_frame",
-    "sad-itkf": "iterative.refiltered",
-    "dual-kf": "dual.estimate",
-    "subband-rbpf": "particles._track",
+    "stft-kf": "network.convolution._convolve",
+    "subband-kf": "kalman.adaptive.follow",
+    "tapered-itkf": "kalman.step.filter_frame",
+    "sad-itkf": "kalman.iterative.refiltered",
+    "dual-kf": "kalman.dual.estimate",
+    "subband-rbpf": "kalman.particles._track",
 }
 
 
@@ -34,7 +34,7 @@ if __name__ == "__main__":
     shares = {}
     for method, name in HOT_LOOPS.items():
         kse_cli.enhance(np.random.default_rng(0).standard_normal(8000), 8000, method=method)
-        module, _, function = name.partition(".")
+        module, _, function = name.rpartition(".")
         shares[method] = vector_share(
             getattr(importlib.import_module(f"kse_cli.dsp.{module}"), function)
         )

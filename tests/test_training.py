@@ -4,7 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from kse_cli.dsp import network, smoother
+from kse_cli.dsp.kalman import smoother
+from kse_cli.dsp.network import unet
 from tests.support import ROOT, snr, white, write
 
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
@@ -18,7 +19,7 @@ def test_inference_agrees_with_pytorch():
     for name, parameter in model.named_parameters():
         if not name.endswith("weight"):
             torch.nn.init.normal_(parameter, std=0.3)
-    ours = network.Network({name: array.numpy() for name, array in model.export().items()})
+    ours = unet.Network({name: array.numpy() for name, array in model.export().items()})
     assert snr(model(torch.from_numpy(features)[None])[0].detach().numpy(), ours(features)) > 45
 
 

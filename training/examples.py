@@ -7,8 +7,8 @@ import torch
 from numpy.random import Generator
 
 from kse_cli.arrays import Complexes, Floats
-from kse_cli.dsp.features import BINS, features
-from kse_cli.dsp.stft import Stft, power
+from kse_cli.dsp.network.features import BINS, features
+from kse_cli.dsp.spectral.stft import Stft, power
 from training.corpus import RATE
 from training.noises import excerpt
 

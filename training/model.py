@@ -1,10 +1,10 @@
-"""The network in PyTorch. `kse_cli.dsp.network` runs the same layers without it."""
+"""The network in PyTorch. `kse_cli.dsp.network.unet` runs the same layers without it."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d, relu
 
-from kse_cli.dsp.features import BANDS
+from kse_cli.dsp.network.features import BANDS
 
 
 class Conv(nn.Module):

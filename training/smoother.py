@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kse_cli.dsp.features import BANDS, BINS, to_bins
+from kse_cli.dsp.network.features import BANDS, BINS, to_bins
 
 _TO_BINS = torch.from_numpy(to_bins(np.eye(BANDS, dtype=np.float32)))
 _BIN_CENTRE_TURN = 1 - 2 * (torch.arange(BINS) % 2)  # phase advance of each bin over one hop
@@ -22,7 +22,7 @@ def estimate(output: Tensor, noisy: Tensor, order: int) -> Tensor:
 
 
 def smooth(noisy: Tensor, drive: Tensor, transition: Tensor) -> Tensor:
-    """The twin of `kse_cli.dsp.smoother`, for (examples, frames, bins) and unit noise variance."""
+    """The twin of `kalman.smoother`, for (examples, frames, bins) and unit noise variance."""
     mean, variance = torch.zeros_like(noisy[:, 0]), torch.zeros_like(drive[:, 0])
     squared = transition.real**2 + transition.imag**2
     steps = []

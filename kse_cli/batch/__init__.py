@@ -1,1 +1,1 @@
-"""Find and pair files, and run jobs on workers."""
+"""What the tasks share: find and pair files, name outputs, resume, and run on workers."""

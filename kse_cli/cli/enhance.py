@@ -13,9 +13,9 @@ from kse_cli.cli.common import clock, counted, log
 from kse_cli.errors import UsageError
 
 if TYPE_CHECKING:
-    from kse_cli.batch.enhance import Task
-    from kse_cli.batch.plan import Plan
     from kse_cli.batch.workers import Workers
+    from kse_cli.tasks.enhance.plan import Plan
+    from kse_cli.tasks.enhance.run import Task
 
 _REPORT_COLUMNS = ("file", "output", "outcome", "duration_s", "elapsed_s", "oracle", "note")
 
@@ -74,12 +74,13 @@ def enhance(
     A folder's tree is mirrored in OUTPUT. Outputs that are already finished are skipped, so the
     same command resumes a run. '-' is stdin or stdout.
     """
-    from kse_cli.batch import outputs, picture
-    from kse_cli.batch.enhance import Noise, Task
-    from kse_cli.batch.plan import Plan
+    from kse_cli.batch import outputs
     from kse_cli.batch.workers import Workers
     from kse_cli.methods.config import configure
     from kse_cli.methods.engine import Enhancer
+    from kse_cli.tasks.enhance import picture
+    from kse_cli.tasks.enhance.plan import Plan
+    from kse_cli.tasks.enhance.run import Noise, Task
 
     began = time.perf_counter()
     chosen = configure(method, config, common.assignments("--set", settings))
@@ -134,8 +135,8 @@ def _run(
     task: "Task", plan: "Plan", workers: "Workers", report: str | None
 ) -> tuple[Counter[str], float]:
     """The count of each outcome, and the seconds of audio enhanced."""
-    from kse_cli.batch.enhance import run
     from kse_cli.reports.tables import csv_rows
+    from kse_cli.tasks.enhance.run import run
 
     tally, seconds = Counter[str](), 0.0
     interrupts.cleanups.append(plan.remove_leftovers)

@@ -11,9 +11,9 @@ from kse_cli.cli.common import counted, first_few, log
 from kse_cli.metrics.names import chosen, columns, numeric
 
 if TYPE_CHECKING:
-    from kse_cli.batch.evaluate import Pair
     from kse_cli.reports.statistics import Row
     from kse_cli.reports.tables import Table
+    from kse_cli.tasks.evaluate import Pair
 
 
 @click.command(short_help="Score files against their clean references.")
@@ -43,11 +43,11 @@ def evaluate(
     stem as a whole-word prefix.
     """
     from kse_cli.batch import outputs
-    from kse_cli.batch.evaluate import Scored, pair_up, run
     from kse_cli.batch.workers import Workers
     from kse_cli.metrics.scores import Scores
     from kse_cli.reports.statistics import grouped
     from kse_cli.reports.tables import Table, write_csv
+    from kse_cli.tasks.evaluate import Scored, pair_up, run
 
     names = chosen(metrics)
     outputs.check_reports(output, html)
@@ -112,8 +112,8 @@ def _write_html(
     pairs: "list[Pair]",
     metrics: list[str],
 ) -> None:
-    from kse_cli.batch.evaluate import load
     from kse_cli.reports import html
+    from kse_cli.tasks.evaluate import load
 
     by_name = {pair.name: pair for pair in pairs}
 

@@ -42,9 +42,9 @@ def mix(
     """
     from kse_cli.batch import outputs, records
     from kse_cli.batch.discovery import find
-    from kse_cli.batch.mix import Job, earlier_rows, mix_file, write_manifest
-    from kse_cli.batch.noises import GENERATED, mixings
     from kse_cli.batch.workers import Failure, Workers
+    from kse_cli.tasks.mix import Job, earlier_rows, mix_file, write_manifest
+    from kse_cli.tasks.noises import GENERATED, mixings
 
     conditions = mixings(noise, snr, seed)
     listing = find(clean, excluding=[output, *(path for path in noise if path not in GENERATED)])

@@ -68,11 +68,12 @@ def sweep(
     Flags replace the values of EXPERIMENT.yaml. Run again, it computes only what is missing.
     """
     from kse_cli import __version__, atomic
-    from kse_cli.batch import experiment, outputs
-    from kse_cli.batch.findings import Findings
-    from kse_cli.batch.journal import Journal
-    from kse_cli.batch.sweep import cases, missing, run
+    from kse_cli.batch import outputs
     from kse_cli.batch.workers import Workers
+    from kse_cli.tasks.sweep import experiment
+    from kse_cli.tasks.sweep.findings import Findings
+    from kse_cli.tasks.sweep.journal import Journal
+    from kse_cli.tasks.sweep.run import cases, missing, run
 
     if not (output or dry_run):
         raise UsageError("a sweep needs a folder for its results; give --output")

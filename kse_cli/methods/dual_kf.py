@@ -2,10 +2,10 @@
 
 from typing import Annotated, ClassVar, Literal
 
-from kse_cli.dsp.dual import Learning, estimate
-from kse_cli.dsp.kalman import layout
-from kse_cli.dsp.noise import NoiseSpectrum
-from kse_cli.dsp.strips import Strips
+from kse_cli.dsp.kalman.dual import Learning, estimate
+from kse_cli.dsp.kalman.noise import NoiseSpectrum
+from kse_cli.dsp.kalman.step import layout
+from kse_cli.dsp.simd.strips import Strips
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 

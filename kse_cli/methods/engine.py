@@ -72,7 +72,7 @@ class Enhancer:
             clean = block[:, channels + channel] if block.shape[1] > channels else None
             out[:, channel] = self.channel(noisy[:, channel], rate, sample, clean).samples
         if self.link_channels and channels > 1 and len(out) >= rate * _SHORTEST_SECONDS:
-            from kse_cli.dsp.transfer import with_common_gain
+            from kse_cli.dsp.spectral.transfer import with_common_gain
 
             out = with_common_gain(noisy, out, rate)
         if self.max_attenuation is not None:
@@ -122,7 +122,7 @@ class Enhancer:
         speech = np.asarray(estimate.samples, np.float32)
         out = resample(speech, inner, rate, len(samples))
         if rate > inner:
-            from kse_cli.dsp.transfer import enhance_high_band
+            from kse_cli.dsp.spectral.transfer import enhance_high_band
 
             high = samples - resample(low, inner, rate, len(samples))
             out += enhance_high_band(high, rate, low, speech, inner)

@@ -2,9 +2,9 @@
 
 from typing import Annotated, ClassVar
 
-from kse_cli.dsp.amplitude import amplitude_gain
-from kse_cli.dsp.noise import noise_power
-from kse_cli.dsp.stft import Stft, power
+from kse_cli.dsp.kalman.noise import noise_power
+from kse_cli.dsp.spectral.amplitude import amplitude_gain
+from kse_cli.dsp.spectral.stft import Stft, power
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 

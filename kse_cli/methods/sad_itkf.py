@@ -6,13 +6,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kse_cli.arrays import Flags, Floats
-from kse_cli.dsp.activity import gated_noise, vote
 from kse_cli.dsp.edges import mirrored
-from kse_cli.dsp.iterative import refiltered
-from kse_cli.dsp.kalman import layout
-from kse_cli.dsp.noise import NoiseSpectrum
-from kse_cli.dsp.stft import Stft, power, transform
-from kse_cli.dsp.strips import Strips
+from kse_cli.dsp.kalman.iterative import refiltered
+from kse_cli.dsp.kalman.noise import NoiseSpectrum
+from kse_cli.dsp.kalman.step import layout
+from kse_cli.dsp.simd.strips import Strips
+from kse_cli.dsp.spectral.activity import gated_noise, vote
+from kse_cli.dsp.spectral.stft import Stft, power, transform
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 

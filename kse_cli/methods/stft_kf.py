@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp import network
-from kse_cli.dsp.features import features, to_bins
-from kse_cli.dsp.noise import known_spectrum, noise_power
-from kse_cli.dsp.smoother import smooth
-from kse_cli.dsp.stft import Stft, power
+from kse_cli.dsp.kalman.noise import known_spectrum, noise_power
+from kse_cli.dsp.kalman.smoother import smooth
+from kse_cli.dsp.network import unet
+from kse_cli.dsp.network.features import features, to_bins
+from kse_cli.dsp.spectral.stft import Stft, power
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 _FLOOR_DB = {"neural": -40.0, "statistical": -20.0}
@@ -49,11 +49,11 @@ class StftKf(Method, frozen=True, kw_only=True):
 
     def _wiener_gain(self, noisy: Floats, stft: Stft, clip: Clip) -> Floats:
         if self.estimator == "statistical":
-            from kse_cli.dsp import statistical  # late, as it loads SciPy
+            from kse_cli.dsp.spectral import statistical  # late, as it loads SciPy
 
             return statistical.wiener_gain(noisy, noise_power(noisy, stft, clip.noise), clip.rate)
         noise = None if clip.noise is None else known_spectrum(clip.noise, stft)
-        gain = to_bins(network.shipped()(features(noisy, noise))[..., 0], noisy.shape[1])
+        gain = to_bins(unet.shipped()(features(noisy, noise))[..., 0], noisy.shape[1])
         gain *= 0.5  # the logistic function of the log SNR, in a form that cannot overflow
         np.tanh(gain, out=gain)
         gain += 1

@@ -4,12 +4,12 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from kse_cli.dsp.adaptive import Learning, follow
-from kse_cli.dsp.design import qmf_tree
-from kse_cli.dsp.kalman import layout
-from kse_cli.dsp.lpc import models_from
-from kse_cli.dsp.noise import NoiseSpectrum, in_lanes
-from kse_cli.dsp.strips import Strips
+from kse_cli.dsp.kalman.adaptive import Learning, follow
+from kse_cli.dsp.kalman.lpc import models_from
+from kse_cli.dsp.kalman.noise import NoiseSpectrum, in_lanes
+from kse_cli.dsp.kalman.step import layout
+from kse_cli.dsp.simd.strips import Strips
+from kse_cli.dsp.spectral.design import qmf_tree
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 _BLOCK = 32  # subband samples that share a noise model

@@ -4,12 +4,12 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from kse_cli.dsp.activity import noise_lags_in_pauses
-from kse_cli.dsp.design import critical_bands, qmf_tree
-from kse_cli.dsp.kalman import layout
-from kse_cli.dsp.lpc import models_from
-from kse_cli.dsp.noise import NoiseSpectrum
-from kse_cli.dsp.particles import draw, track
+from kse_cli.dsp.kalman.lpc import models_from
+from kse_cli.dsp.kalman.noise import NoiseSpectrum
+from kse_cli.dsp.kalman.particles import draw, track
+from kse_cli.dsp.kalman.step import layout
+from kse_cli.dsp.spectral.activity import noise_lags_in_pauses
+from kse_cli.dsp.spectral.design import critical_bands, qmf_tree
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 _BLOCK = 512  # input samples that share a noise model

@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.design import chebyshev_window
-from kse_cli.dsp.iterative import tapered
-from kse_cli.dsp.kalman import layout
-from kse_cli.dsp.noise import NoiseSpectrum
-from kse_cli.dsp.strips import Strips
+from kse_cli.dsp.kalman.iterative import tapered
+from kse_cli.dsp.kalman.noise import NoiseSpectrum
+from kse_cli.dsp.kalman.step import layout
+from kse_cli.dsp.simd.strips import Strips
+from kse_cli.dsp.spectral.design import chebyshev_window
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 

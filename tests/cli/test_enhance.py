@@ -136,7 +136,7 @@ def test_a_result_that_used_the_reference_is_marked(here, clean):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_long_file_is_the_same_for_any_jobs(method, here, clean, noisy, monkeypatch):
     monkeypatch.setattr(segments, "SECONDS", 4)
-    monkeypatch.setattr("kse_cli.batch.enhance.SECONDS", 4)
+    monkeypatch.setattr("kse_cli.tasks.enhance.run.SECONDS", 4)
     write("long.wav", np.tile(noisy, 3))
     for jobs in (1, 3):
         kse("enhance", "long.wav", f"{jobs}.wav", "-m", method, "-j", jobs)

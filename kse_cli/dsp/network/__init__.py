@@ -1,0 +1,1 @@
+"""The trained networks: features, layers and weights."""

@@ -1,0 +1,1 @@
+"""Vector lanes, strips of a signal for them, and the cache of compiled kernels."""

@@ -1,0 +1,1 @@
+"""The STFT, filter banks, noise tracking and gains."""

@@ -1,0 +1,81 @@
+"""Write noisy copies of clean files, and a manifest of what was done."""
+
+import csv
+import dataclasses
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kse_cli.audio import read, write
+from kse_cli.audio.formats import WRITABLE, extension
+from kse_cli.audio.pcm import BITS
+from kse_cli.batch import records
+from kse_cli.errors import UsageError
+from kse_cli.reports.tables import as_cell, write_csv
+from kse_cli.tasks.evaluate import load
+from kse_cli.tasks.noises import Mixing
+
+COLUMNS = ("file", "clean", "noise", "snr", "seed", "noise_file", "noise_offset_s", "note")
+_FINE_ENOUGH = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
+
+
+class Job(NamedTuple):
+    name: str  # of the clean file, which seeds its noise
+    source: str
+    output: str
+    mixing: Mixing
+
+
+class Mixed(NamedTuple):
+    written: bool
+    row: dict[str, Any]
+
+
+def mix_file(overwrite: bool, job: Job) -> Mixed:
+    info, (clean, rate) = read.probe(job.source), load(job.source)
+    mixture, notes = job.mixing.apply(clean, rate, job.name), []
+    subtype = info.subtype if info.subtype in _FINE_ENOUGH else "PCM_16"
+    # Scaling it down instead would make every SNR against the clean file wrong.
+    over = np.abs(mixture.audio).max() > 1
+    faint = np.std(mixture.audio - clean) < 4 * 2.0 ** (1 - BITS.get(subtype, 64))  # four steps
+    if subtype in BITS and (over or faint):
+        trouble = "the mixture exceeds full scale" if over else "rounding changes noise this faint"
+        if WRITABLE[extension(job.output)][0] == "WAV":
+            subtype, trouble = "FLOAT", f"{trouble}, so it is stored as float"
+        notes.append(trouble)
+    like = dataclasses.replace(info, subtype=subtype)
+    written = records.produce(
+        job.output,
+        {"input": records.digest(job.source), "name": job.name, **job.mixing.recipe},
+        overwrite,
+        lambda file: write.write(file, job.output, like, [mixture.audio], notes.append),
+    )
+    mixing, note = job.mixing, "; ".join(notes)
+    cells = job.name, mixing.noise.name, mixing.snr, mixing.seed, mixture.noise_file, mixture.offset
+    return Mixed(written, dict(zip(COLUMNS[1:], (*cells, note), strict=True)))
+
+
+def earlier_rows(manifest: str, overwrite: bool) -> list[dict[str, Any]]:
+    """What earlier runs wrote into the same folder."""
+    if not os.path.exists(manifest):
+        return []
+    with open(manifest, encoding="utf-8-sig", errors="replace", newline="") as file:
+        table = csv.DictReader(file)
+        try:
+            if tuple(table.fieldnames or ()) == COLUMNS:
+                return list(table)
+        except csv.Error:
+            pass
+    if overwrite:
+        return []
+    raise UsageError(
+        f"{manifest}: it exists, and is not as kse wrote it; add --overwrite to replace it"
+    )
+
+
+def write_manifest(
+    manifest: str, earlier: list[dict[str, Any]], rows: list[dict[str, Any]]
+) -> None:
+    by_file = {as_cell(row["file"]): row for row in (*earlier, *rows)}
+    write_csv(manifest, COLUMNS, (by_file[name] for name in sorted(by_file)))

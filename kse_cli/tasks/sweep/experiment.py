@@ -1,0 +1,172 @@
+"""A sweep's description, from YAML and flags, checked and expanded into settings."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from kse_cli import methods
+from kse_cli.errors import UsageError, unknown
+from kse_cli.methods.base import Method
+from kse_cli.methods.config import as_dict, as_text, build, presets, read_config, settings_of
+from kse_cli.metrics.names import EXTRA, chosen, numeric
+from kse_cli.tasks.noises import GENERATED, Mixing, mixings
+from kse_cli.yamlfile import read_mapping
+
+MOST_SETTINGS = 10_000
+MOST_CONDITIONS = 1_000
+BASELINE = "unprocessed"
+_KEYS = ("clean", "noisy", "noise", "snr", "seed", "methods", "grid", "metrics", "rank_by")
+
+
+class Setting(NamedTuple):
+    label: str
+    method: Method | None  # None is the baseline
+
+    @property
+    def oracle(self) -> bool:
+        return self.method is not None and self.method.uses_clean
+
+
+@dataclass(frozen=True)
+class Experiment:
+    clean: str
+    noisy: list[str]
+    mixings: list[Mixing]
+    settings: list[Setting]  # the baseline first
+    swept: list[str]  # the keys that get a column
+    metrics: tuple[str, ...]
+    rank_by: str
+
+
+def load(path: str | None, flags: Mapping[str, Any]) -> Experiment:
+    """`flags` has the file's keys, and replaces its values; their grids are merged."""
+    given = {key: value for key, value in flags.items() if value not in (None, (), [], {})}
+    if path is None:
+        return _checked(given)
+    described = read_mapping(path)
+    try:
+        described = _rebased(described, os.path.dirname(path))
+        grid = _mapping(described, "grid") | given.get("grid", {})
+        return _checked(described | given | {"grid": grid})
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _texts(described: Mapping[str, Any], key: str) -> list[str]:
+    values = _listed(described.get(key, []))
+    if not all(isinstance(value, str | int) and value != "" for value in values):
+        raise UsageError(f"{key} must be a value or a list of values")
+    return list(map(str, values))
+
+
+def _single(described: Mapping[str, Any], key: str, default: str) -> str:
+    values = _texts(described, key) or [default]
+    if len(values) > 1:
+        raise UsageError(f"{key} takes one value, not {len(values)}")
+    return values[0]
+
+
+def _mapping(described: Mapping[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(value := described.get(key, {}), dict):
+        raise UsageError(f"{key} must be lines of 'setting: [values]'")
+    return value
+
+
+def _rebased(described: dict[str, Any], folder: str) -> dict[str, Any]:
+    """With paths that are relative to the file."""
+
+    def rebase(path: str) -> str:
+        return os.path.join(folder, os.path.expanduser(path))
+
+    if "method" in described and "methods" not in described:
+        described["methods"] = described.pop("method")
+    for key in described:
+        if key not in _KEYS:
+            raise unknown("key", key, _KEYS)
+    for key in described.keys() & {"clean", "noisy", "noise"}:
+        generated = set(GENERATED if key == "noise" else ())
+        paths = _texts(described, key)
+        described[key] = [p if set(p.split(",")) <= generated else rebase(p) for p in paths]
+    for entry in _listed(described.get("methods", [])):
+        if isinstance(entry, dict) and "config" in entry:
+            config = _single(entry, "config", "")
+            entry["config"] = config if config in presets() else rebase(config)
+    return described
+
+
+def _checked(described: Mapping[str, Any]) -> Experiment:
+    noisy, noises, snrs = (_texts(described, key) for key in ("noisy", "noise", "snr"))
+    if not (clean := _single(described, "clean", "")):
+        raise UsageError("a sweep needs clean references; give --clean")
+    if not (noisy or noises) or bool(noises) != bool(snrs):
+        raise UsageError("a sweep needs conditions; give --noisy, or both --noise and --snr")
+    if not (seed := _single(described, "seed", "0")).isdecimal() or len(seed) > 18:
+        raise UsageError(f"seed must be a whole number from 0, not {seed!r:.80}")
+    conditions = math.prod(sum(text.count(",") + 1 for text in texts) for texts in (noises, snrs))
+    if conditions > MOST_CONDITIONS:
+        raise UsageError(
+            f"{conditions} conditions are over the limit of {MOST_CONDITIONS}; split the sweep"
+        )
+    rank_by = _single(described, "rank_by", "pesq").lower()
+    metrics = chosen([*_texts(described, "metrics"), *([rank_by] if rank_by in EXTRA else [])])
+    if rank_by not in numeric(metrics):
+        raise unknown("metric to rank by", rank_by, numeric(chosen(["all"])))
+    entries = _listed(described.get("methods", methods.DEFAULT))
+    settings, swept = _expand(entries, _mapping(described, "grid"))
+    return Experiment(
+        clean, noisy, mixings(noises, snrs, int(seed)), settings, swept, metrics, rank_by
+    )
+
+
+def _axes(
+    entry: Any, grid: dict[str, Any]
+) -> tuple[str, str, dict[str, Any], dict[str, list[Any]]]:
+    """An entry's title, its method, the settings of its config, and the values to cross."""
+    own = {"method": entry} if isinstance(entry, str) else entry
+    if not isinstance(own, dict) or not own.keys() & {"method", "config"}:
+        raise UsageError("each of methods must be a name, or have a 'method' or 'config' key")
+    config = _single(own, "config", "") or None
+    name, base = read_config(_single(own, "method", "") or None, config)
+    known = settings_of(methods.get(name))
+    values = {key: value for key, value in own.items() if key not in ("method", "config")}
+    values |= {key: value for key, value in grid.items() if key in known}
+    title = os.path.basename(config).removesuffix(".yaml") if config else name
+    return title, name, base, {key: _listed(value) for key, value in values.items()}
+
+
+def _expand(entries: list[Any], grid: dict[str, Any]) -> tuple[list[Setting], list[str]]:
+    plans = [_axes(entry, grid) for entry in entries]
+    known = dict.fromkeys(key for _, name, _, _ in plans for key in settings_of(methods.get(name)))
+    for key in grid:
+        if key not in known:
+            raise unknown("setting", key, known)
+    sizes = [math.prod(map(len, axes.values())) for *_, axes in plans]
+    if not sizes or 0 in sizes:
+        raise UsageError("a list of methods or values is empty; fill it or remove it")
+    if sum(sizes) > MOST_SETTINGS:
+        raise UsageError(
+            f"the grid has {sum(sizes)} settings, over the limit of {MOST_SETTINGS}; narrow it"
+        )
+
+    settings: dict[Method, str] = {}
+    swept = dict.fromkeys(key for *_, axes in plans for key in axes)
+    for title, name, base, axes in plans:
+        for values in itertools.product(*axes.values()):
+            method = build(name, base | dict(zip(axes, values, strict=True)))
+            label = " ".join([title, *(f"{key}={as_text(getattr(method, key))}" for key in axes)])
+            settings.setdefault(method, label)
+    if len(set(settings.values())) < len(settings):
+        raise UsageError("two configs have the same file name; rename one")
+    first: dict[str, dict[str, Any]] = {}
+    for config in map(as_dict, settings):  # two configs of one method differ in some keys too
+        other = first.setdefault(config["method"], config)
+        swept |= {key: None for key in config if config[key] != other[key]}
+    expanded = [Setting(label, method) for method, label in settings.items()]
+    return [Setting(BASELINE, None), *expanded], list(swept)

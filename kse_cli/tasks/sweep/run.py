@@ -1,0 +1,165 @@
+"""Run an experiment: every setting on every noisy file, but for what the journal already has."""
+
+import functools
+import hashlib
+import json
+import os
+import posixpath
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from kse_cli.arrays import Floats
+from kse_cli.audio import write
+from kse_cli.audio.formats import Info
+from kse_cli.batch import records
+from kse_cli.batch.discovery import find
+from kse_cli.batch.pairing import Partners
+from kse_cli.batch.records import digest
+from kse_cli.batch.workers import Failure, Workers, attempt
+from kse_cli.errors import FileError, UsageError
+from kse_cli.methods.config import as_dict
+from kse_cli.methods.engine import Enhancer
+from kse_cli.metrics.scores import Scores, score
+from kse_cli.tasks.evaluate import WORTH_A_PROCESS, load
+from kse_cli.tasks.noises import Mixing
+from kse_cli.tasks.sweep.experiment import Experiment, Setting
+from kse_cli.tasks.sweep.journal import Journal
+
+_MOST_A_JOB = 32  # settings; a kill loses at most the jobs under way
+
+
+@dataclass(frozen=True)
+class Case:
+    """One noisy signal: a file, or a clean file and how to mix it."""
+
+    condition: str
+    name: str
+    clean: str
+    noisy: str | Mixing
+    content: str  # a digest of all that decides the signals
+
+    def load(self) -> tuple[Floats, Floats, int]:
+        clean, rate = load(self.clean)
+        if isinstance(self.noisy, Mixing):
+            return clean, self.noisy.apply(clean, rate, self.name).audio, rate
+        return clean, load(self.noisy, rate)[0], rate
+
+
+class Job(NamedTuple):
+    case: Case
+    settings: list[Setting]
+
+
+def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
+    """The cases, and the files that had to be left out."""
+    trees = [folder, experiment.clean, *experiment.noisy]  # one may lie inside another
+    clean = find(os.path.abspath(experiment.clean), excluding=trees)
+    found, problems = [], list(clean.errors)
+    cached_digest = functools.cache(digest)
+
+    def add(condition: str, name: str, reference: str, noisy: str | Mixing) -> None:
+        what = digest(noisy) if isinstance(noisy, str) else [name, noisy.recipe]
+        content = hashlib.sha256(json.dumps([cached_digest(reference), what]).encode()).hexdigest()
+        found.append(Case(condition, name, reference, noisy, content))
+
+    roots = list(dict.fromkeys(map(os.path.abspath, experiment.noisy)))
+    titles = [os.path.basename(root) for root in roots]
+    partners = Partners(clean)
+    for root, title in zip(
+        roots, titles if len(set(titles)) == len(titles) else roots, strict=True
+    ):
+        noisy = find(root, excluding=trees)
+        problems += noisy.errors
+        for name in noisy.names:
+            parts = [title] * (len(roots) > 1) + name.split("/")[:-1]
+            try:
+                add("/".join(parts) or title, name, clean.path(partners.of(name)), noisy.path(name))
+            except FileError as error:
+                problems.append(f"{noisy.path(name)}: {error}")
+    for name in clean.names:
+        try:
+            for mixing in experiment.mixings:
+                add(mixing.name, name, clean.path(name), mixing)
+        except FileError as error:
+            problems.append(str(error))
+    if not found:
+        raise UsageError(f"no noisy file has a clean reference; the first: {problems[0]}")
+    order = {
+        name: rank for rank, name in enumerate(dict.fromkeys(case.condition for case in found))
+    }
+    return sorted(found, key=lambda case: order[case.condition]), problems
+
+
+def enhanced(setting: Setting, clean: Floats, noisy: Floats, rate: int) -> Floats:
+    if setting.method is None:
+        return noisy
+    return Enhancer(setting.method).whole(noisy, rate, clean=clean if setting.oracle else None)
+
+
+def _kept(folder: str, setting: Setting, case: Case) -> tuple[str, dict[str, Any]]:
+    """Where a signal is kept, and the recipe that proves a file there to be that signal."""
+    name = posixpath.basename(case.name) if isinstance(case.noisy, str) else case.name
+    name = name if name.endswith(".wav") else f"{name}.wav"
+    title = re.sub(r"[^\w=.+-]", "_", setting.label)[:200]
+    path = os.path.join(
+        folder, "audio", title, os.path.splitdrive(case.condition)[1].lstrip("/\\"), name
+    )
+    return path, {
+        "input": case.content,
+        "config": as_dict(setting.method) if setting.method else {},
+    }
+
+
+def missing(
+    experiment: Experiment, found: list[Case], journal: Journal, keep_in: str | None
+) -> list[Job]:
+    def wanted(setting: Setting, case: Case) -> bool:
+        if keep_in and not records.is_finished(*_kept(keep_in, setting, case)):
+            return True
+        return journal.get(case.content, setting.method, experiment.metrics) is None
+
+    jobs = (Job(case, [s for s in experiment.settings if wanted(s, case)]) for case in found)
+    return [job for job in jobs if job.settings]
+
+
+def _score_job(names: Sequence[str], keep_in: str | None, job: Job) -> list[Scores | Failure]:
+    clean, noisy, rate = job.case.load()
+
+    def one(setting: Setting) -> Scores:
+        audio = enhanced(setting, clean, noisy, rate)
+        if keep_in:
+            path, recipe = _kept(keep_in, setting, job.case)
+            like = Info(path, rate, audio.shape[1], len(audio), "WAV", "FLOAT")
+            records.produce(
+                path,
+                recipe,
+                True,
+                lambda file: write.write(file, path, like, [audio], lambda _: None),
+            )
+        return score(clean, audio, rate, names)
+
+    return [attempt(one, setting) for setting in job.settings]
+
+
+def run(
+    jobs: list[Job], names: Sequence[str], journal: Journal, keep_in: str | None, workers: Workers
+) -> Iterator[tuple[Case, Setting, Scores]]:
+    """Yield each new score once the journal has it. A failure is left out, to be tried again."""
+    cells = sum(len(job.settings) for job in jobs)
+    size = min(_MOST_A_JOB, max(4, cells // (4 * workers.count)))
+    pieces = [
+        Job(job.case, job.settings[first : first + size])
+        for job in jobs
+        for first in range(0, len(job.settings), size)
+    ]
+    task = functools.partial(_score_job, names, keep_in)
+    for job, results in workers.run(task, pieces, worth=1 + cells // WORTH_A_PROCESS):
+        each = [results] * len(job.settings) if isinstance(results, Failure) else results
+        for setting, result in zip(job.settings, each, strict=True):
+            if isinstance(result, Failure):
+                result = Scores(names, notes=[result.of(job.case.name)], failed=True)
+            if not result.failed:
+                journal.add(job.case.content, setting.method, result)
+            yield job.case, setting, result

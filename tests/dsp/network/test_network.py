@@ -1,0 +1,73 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kse_cli.dsp.network import features, unet
+from kse_cli.dsp.network.convolution import Activations, Convolution
+from kse_cli.dsp.spectral.stft import Stft, power
+from tests.support import snr, white
+
+
+def convolved(x, weight, bias, out=None, **options):
+    result = Convolution(weight, bias).add(
+        Activations(x, x.max()), out and Activations(*out), **options
+    )
+    assert result.peak == result.values.max()
+    return result.values
+
+
+def dense(x, weight, bias, stride=1, dilation=1):
+    reach = weight.shape[0] // 2 * dilation, weight.shape[1] // 2
+    padded = np.pad(np.maximum(x, 0).astype(float), [(r, r) for r in (*reach, 0)])
+    taps = np.ndindex(weight.shape[:2])
+    shifted = (padded[t * dilation :][: len(x), f : f + x.shape[1]] @ weight[t, f] for t, f in taps)
+    return sum(shifted)[::stride, ::stride] + bias
+
+
+@pytest.mark.parametrize(
+    ("places", "taps", "stride", "dilation"),
+    [
+        (16, (3, 3), 1, 1),
+        (16, (3, 3), 2, 1),
+        (8, (3, 3), 1, 2),
+        (1, (3, 1), 1, 4),
+        (8, (1, 1), 1, 1),
+    ],
+)
+def test_integer_convolution_is_the_dense_one(places, taps, stride, dilation):
+    x, weight, bias = white((16, places, 32)), white((*taps, 32, 48), 1), white(48, 2)
+    found = convolved(x, weight, bias, stride=stride, dilation=dilation)
+    assert snr(dense(x, weight, bias, stride, dilation), found) > 50
+
+
+def test_the_largest_sums_do_not_overflow():
+    x, weight, bias = np.full((8, 8, 64), 1e4, np.float32), np.ones((3, 3, 64, 16)), np.zeros(16)
+    assert snr(dense(x, weight, bias), convolved(x, weight, bias)) > 45
+
+
+def test_a_wide_layer_unfolds_into_a_finer_one():
+    x, weight, bias = white((4, 8, 16)), white((1, 1, 16, 64), 1), white(64, 2)
+    expected = dense(x, weight, bias).reshape(4, 8, 2, 32).transpose(0, 2, 1, 3).reshape(8, 16, 16)
+    assert snr(expected + 1, convolved(x, weight, bias, (np.ones((8, 16, 16), np.float32), 1))) > 50
+
+
+def test_features_ignore_the_level(noisy):
+    spectrogram = power(Stft(256).forward(noisy / noisy.std()))
+    np.testing.assert_allclose(
+        features.features(spectrogram * 64), features.features(spectrogram), atol=1e-3
+    )
+
+
+def test_moving_mean_and_band_mapping():
+    x = white((20, 3))
+    expected = [x[max(t - 4, 0) : t + 5].mean(axis=0) for t in range(20)]
+    np.testing.assert_allclose(features._moving_mean(x, 4), expected, atol=1e-6)
+    ramp = np.arange(features.BINS, dtype=np.float32)[None]
+    np.testing.assert_allclose(
+        features.to_bins(features._to_bands(ramp))[0, :245], ramp[0, :245], atol=0.3
+    )
+
+
+def test_weights_fit_in_3_mb():
+    assert Path(unet.__file__).with_name("weights.npz").stat().st_size <= 3_000_000
