@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from kse_cli.audio.wav import WavHeader
+from kse_cli.audio.containers.wav import WavHeader
 
 RATES = range(1000, 768001)
 

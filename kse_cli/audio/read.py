@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import pcm, wav
+from kse_cli.audio import pcm
+from kse_cli.audio.containers import wav
 from kse_cli.audio.formats import NEEDS_PYAV, RATES, READ_ONLY, Info, extension
 from kse_cli.errors import FileError, describe
 
@@ -43,12 +44,12 @@ def probe(path: str) -> Info:
 
 
 def _probe_compressed(path: str) -> Info:
-    from kse_cli.audio import sndfile
+    from kse_cli.audio.codecs import sndfile
 
     if info := sndfile.probe(path):
         return info
     if importlib.util.find_spec("av"):
-        from kse_cli.audio import pyav
+        from kse_cli.audio.codecs import pyav
 
         if info := pyav.probe(path):
             return info
@@ -98,11 +99,11 @@ def _decode(info: Info) -> Iterator[Floats]:
                     -1, info.channels
                 )
     elif info.format == "AV":
-        from kse_cli.audio import pyav
+        from kse_cli.audio.codecs import pyav
 
         yield from pyav.blocks(info)
     else:
-        from kse_cli.audio import sndfile
+        from kse_cli.audio.codecs import sndfile
 
         yield from sndfile.blocks(info, size)
 

@@ -11,7 +11,8 @@ from typing import BinaryIO
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import pcm, tags, wav
+from kse_cli.audio import pcm
+from kse_cli.audio.containers import tags, wav
 from kse_cli.audio.formats import NEEDS_PYAV, WRITABLE, Info, extension
 from kse_cli.audio.read import Warn
 from kse_cli.errors import FileError
@@ -45,7 +46,7 @@ def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn
         wav.write(file, header, (pcm.encode(block, subtype, header.order) for block in audio))
         return
 
-    from kse_cli.audio import sndfile
+    from kse_cli.audio.codecs import sndfile
 
     described = sndfile.probe(source.path) if source.wav else source
     carried = described.tags if described else {}
@@ -55,7 +56,7 @@ def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn
     if file_format == "M4A":
         if not importlib.util.find_spec("av"):
             raise FileError(f"{name}: writing M4A needs PyAV; {NEEDS_PYAV}")
-        from kse_cli.audio import pyav
+        from kse_cli.audio.codecs import pyav
 
         pyav.write(file, like, audio)
     elif file_format == source.format and file_format in ("FLAC", "MP3"):
@@ -76,7 +77,7 @@ def _nearest_subtype(file_format: str, subtype: str) -> str:
             if candidate in wav.ENCODINGS:
                 return candidate
         elif candidate in pcm.BITS or candidate in pcm.FLOATS:
-            from kse_cli.audio import sndfile
+            from kse_cli.audio.codecs import sndfile
 
             if sndfile.supports(file_format, candidate):
                 return candidate

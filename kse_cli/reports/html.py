@@ -11,7 +11,8 @@ import numpy as np
 
 from kse_cli import __version__, atomic
 from kse_cli.arrays import Floats
-from kse_cli.audio import pcm, wav
+from kse_cli.audio import pcm
+from kse_cli.audio.containers import wav
 from kse_cli.audio.resample import resample
 from kse_cli.errors import FileError, UsageError
 from kse_cli.metrics.names import LOWER_IS_BETTER

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from kse_cli.audio import read as reader
-from kse_cli.audio import wav
+from kse_cli.audio.containers import wav
 from tests.support import COMMAND, RATE, kse, read, run_ffmpeg, snr, white, write
 
 UNCHANGED = ("--max-attenuation", 0)

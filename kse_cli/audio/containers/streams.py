@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import BinaryIO
 
+from kse_cli.audio.containers.tags import read_id3
 from kse_cli.audio.formats import Info
-from kse_cli.audio.tags import read_id3
 
 _TRAILER = 4096  # bytes after an MP3's audio that may be tags
 

@@ -10,7 +10,8 @@ import numpy as np
 import soundfile
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import pcm, streams
+from kse_cli.audio import pcm
+from kse_cli.audio.containers import streams
 from kse_cli.audio.formats import Info
 from kse_cli.errors import FileError
 

@@ -1,0 +1,1 @@
+"""Decoders and encoders: libsndfile, and FFmpeg through the optional PyAV."""

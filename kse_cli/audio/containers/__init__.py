@@ -1,0 +1,1 @@
+"""The bytes around the samples, where the libraries lose or misread them."""
