@@ -26,6 +26,27 @@ WRITABLE: dict[str, tuple[str, str | None]] = {
     "au": ("AU", None),
     "sph": ("NIST", None),
 }
+# Extension: FFmpeg's name for a format that can hold a picture and several sound tracks.
+VIDEO = {"mp4": "mp4", "m4v": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
+HEADERLESS = {"raw", "pcm"}
+# FFmpeg's names for headerless samples: the subtype, and NumPy's byte order.
+RAW_TYPES = {
+    **{
+        name + ending: (subtype, order)
+        for name, subtype in [
+            ("s16", "PCM_16"),
+            ("s24", "PCM_24"),
+            ("s32", "PCM_32"),
+            ("f32", "FLOAT"),
+            ("f64", "DOUBLE"),
+        ]
+        for ending, order in [("le", "<"), ("be", ">")]
+    },
+    "u8": ("PCM_U8", "<"),
+    "s8": ("PCM_S8", "<"),
+    "mulaw": ("ULAW", "<"),
+    "alaw": ("ALAW", "<"),
+}
 # Read through PyAV, and written as WAV.
 READ_ONLY = {
     "3gp",
@@ -64,6 +85,15 @@ def is_audio(name: str) -> bool:
 
 
 @dataclass(frozen=True)
+class Raw:
+    """What a file of headerless samples cannot say of itself."""
+
+    rate: int
+    type: str = "s16le"  # a key of RAW_TYPES
+    channels: int = 1
+
+
+@dataclass(frozen=True)
 class Info:
     """A file's header. `frames` is only its claim: count what you read."""
 
@@ -76,6 +106,10 @@ class Info:
     tags: dict[str, str] = field(default_factory=dict)
     wav: WavHeader | None = None
     cut_short: bool = False
+    raw: Raw | None = None
+    has_picture: bool = False  # a moving one, not a cover
+    track: int = 0  # among the file's sound tracks
+    track_names: tuple[str, ...] = ()  # of all of them, where the format can hold several
 
     @property
     def seconds(self) -> float:

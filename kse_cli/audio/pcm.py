@@ -12,6 +12,13 @@ BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "ALA
 FLOATS = {"FLOAT": "f4", "DOUBLE": "f8"}
 
 
+def width(subtype: str) -> int:
+    """Bytes a sample."""
+    if subtype in FLOATS:
+        return np.dtype(FLOATS[subtype]).itemsize
+    return 1 if subtype.endswith("LAW") else BITS[subtype] // 8
+
+
 def decode(data: bytes, subtype: str, order: str, low_24: bool = False) -> Floats:
     """`order` is NumPy's byte order; `low_24` says that only the low 24 of 32 bits count."""
     if subtype in FLOATS:

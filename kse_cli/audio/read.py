@@ -11,14 +11,25 @@ import numpy as np
 from kse_cli.arrays import Floats
 from kse_cli.audio import pcm
 from kse_cli.audio.containers import wav
-from kse_cli.audio.formats import NEEDS_PYAV, RATES, READ_ONLY, Info, extension
+from kse_cli.audio.formats import (
+    HEADERLESS,
+    NEEDS_PYAV,
+    RATES,
+    RAW_TYPES,
+    READ_ONLY,
+    Info,
+    Raw,
+    extension,
+    is_audio,
+)
 from kse_cli.errors import FileError, describe
 
 Warn = Callable[[str], None]
 _BLOCK_SAMPLES = 2**18
 
 
-def probe(path: str) -> Info:
+def probe(path: str, raw: Raw | None = None) -> Info:
+    """The first sound track. `raw` describes a file with no audio extension or WAV header."""
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
@@ -33,6 +44,15 @@ def probe(path: str) -> Info:
         _, channels, rate, _, frame, _ = header.fields
         subtype = "PCM_24" if header.low_24 else header.subtype
         info = Info(path, rate, channels, header.size // frame, "WAV", subtype)
+    elif raw and not header and not is_audio(os.path.basename(path)):
+        subtype, _ = RAW_TYPES[raw.type]
+        frames = status.st_size // (raw.channels * pcm.width(subtype))
+        info = Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw)
+    elif extension(path) in HEADERLESS and not header:
+        raise FileError(
+            f"{path}: it has no header; describe its samples with --raw-rate, --raw-type and "
+            "--raw-channels of 'kse enhance'"
+        )
     else:
         info = _probe_compressed(path)
     if info.rate not in RATES:
@@ -59,6 +79,15 @@ def _probe_compressed(path: str) -> Info:
         f"{path}: it is not audio in a known format, or its header is damaged; "
         "check that it plays, and convert it to WAV or FLAC"
     )
+
+
+def tracks(info: Info) -> list[Info]:
+    """Every sound track of a file."""
+    if len(info.track_names) < 2:
+        return [info]
+    from kse_cli.audio.codecs import pyav
+
+    return [pyav.probe(info.path, track) or info for track in range(len(info.track_names))]
 
 
 def blocks(info: Info, warn: Warn) -> Iterator[Floats]:
@@ -98,6 +127,14 @@ def _decode(info: Info) -> Iterator[Floats]:
                 yield pcm.decode(data, subtype, header.order, header.low_24).reshape(
                     -1, info.channels
                 )
+    elif info.raw:
+        subtype, order = RAW_TYPES[info.raw.type]
+        with open(info.path, "rb") as file:
+            for first in range(0, info.frames, size):
+                data = file.read(
+                    min(size, info.frames - first) * info.channels * pcm.width(subtype)
+                )
+                yield pcm.decode(data, subtype, order).reshape(-1, info.channels)
     elif info.format == "AV":
         from kse_cli.audio.codecs import pyav
 

@@ -13,7 +13,7 @@ import numpy as np
 from kse_cli.arrays import Floats
 from kse_cli.audio import pcm
 from kse_cli.audio.containers import tags, wav
-from kse_cli.audio.formats import NEEDS_PYAV, WRITABLE, Info, extension
+from kse_cli.audio.formats import NEEDS_PYAV, VIDEO, WRITABLE, Info, extension
 from kse_cli.audio.read import Warn
 from kse_cli.errors import FileError
 
@@ -69,6 +69,21 @@ def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn
         sndfile.write(file, like, audio)
     if not file.seek(0, os.SEEK_END):
         raise FileError(f"{name}: this format cannot hold a recording of no samples; write .wav")
+
+
+def write_video(
+    file: BinaryIO, name: str, tracks: list[tuple[Info, Iterable[Floats]]], warn: Warn
+) -> None:
+    """Write the file that the tracks are of, with their sound replaced."""
+    from kse_cli.audio.codecs import pyav
+
+    limited = [(info, _within_full_scale(audio, warn)) for info, audio in tracks]
+    pyav.write_video(file, VIDEO[extension(name)], limited)
+
+
+def nearest_rate(name: str, source: Info) -> int:
+    """The rate at which `source` is written under this name."""
+    return source.rate
 
 
 def _nearest_subtype(file_format: str, subtype: str) -> str:

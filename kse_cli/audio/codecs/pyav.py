@@ -22,20 +22,19 @@ _TAGS["track"] = "tracknumber"
 def _open(path: str) -> Iterator[Any]:
     # A playlist with an audio file's name must not make FFmpeg open anything else.
     options = {"protocol_whitelist": "none"}
-    with (
-        open(path, "rb") as file,
-        av.open(file, options=options, metadata_errors="replace") as media,
-    ):
+    # From version 19, PyAV forgives badly encoded tags by itself and has no such argument.
+    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+    with open(path, "rb") as file, av.open(file, options=options, **lenient) as media:
         yield media
 
 
-def probe(path: str) -> Info | None:
+def probe(path: str, track: int = 0) -> Info | None:
     """None if FFmpeg does not know the file."""
     try:
         with _open(path) as media:
             if not media.streams.audio:
                 raise FileError(f"{path}: it has no sound track, so there is nothing to work on")
-            stream = media.streams.audio[0]
+            stream = media.streams.audio[track]
             if stream.codec_context is None or not stream.rate or not stream.format:
                 return None
             seconds = stream.duration * stream.time_base if stream.duration else 0
@@ -48,7 +47,20 @@ def probe(path: str) -> Info | None:
                 for key, text in media.metadata.items()
                 if key.lower() in _TAGS
             }
-            return Info(path, stream.rate, stream.layout.nb_channels, frames, "AV", subtype, tags)
+            return Info(
+                path,
+                stream.rate,
+                stream.layout.nb_channels,
+                frames,
+                "AV",
+                subtype,
+                tags,
+                has_picture=any(
+                    not s.disposition & s.disposition.attached_pic for s in media.streams.video
+                ),
+                track=track,
+                track_names=tuple(s.metadata.get("title", "") for s in media.streams.audio),
+            )
     except (av.FFmpegError, OSError, ValueError):
         return None
 
@@ -56,7 +68,7 @@ def probe(path: str) -> Info | None:
 def blocks(info: Info) -> Iterator[Floats]:
     """Yield what decodes; then raise EOFError if the file is damaged."""
     with _open(info.path) as media:
-        stream = media.streams.audio[0]
+        stream = media.streams.audio[info.track]
         # MP4 records the exact length; the decoder pads it to a whole frame.
         exact = "mp4" in media.format.name and info.frames
         converter, count = av.AudioResampler("flt", stream.layout, info.rate), 0
@@ -97,3 +109,28 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
             f"{like.path}: AAC cannot hold {like.channels} channel(s) at {like.rate} Hz; "
             "write .wav instead"
         ) from None
+
+
+def write_video(file: BinaryIO, muxer: str, tracks: list[tuple[Info, Iterable[Floats]]]) -> None:
+    """The picture of the tracks' file, with new sound."""
+    with _open(tracks[0][0].path) as source, av.open(file, "w", format=muxer) as media:
+        copies = {s.index: media.add_stream_from_template(s, True) for s in source.streams.video}
+        streams: list[Any] = [
+            media.add_stream(
+                "libopus" if muxer == "webm" else "aac", 48000, layout=f"{info.channels}c"
+            )
+            for info, _ in tracks
+        ]
+        for packet in source.demux():
+            if packet.size and packet.stream.index in copies:
+                packet.stream = copies[packet.stream.index]
+                media.mux(packet)
+        for stream, (info, audio) in zip(streams, tracks, strict=True):
+            count = 0
+            for block in filter(len, audio):
+                interleaved: Any = np.ascontiguousarray(block).reshape(1, -1)
+                frame = av.AudioFrame.from_ndarray(interleaved, "flt", stream.layout.name)
+                frame.sample_rate, frame.pts = info.rate, count
+                count += len(block)
+                media.mux(stream.encode(frame))
+            media.mux(stream.encode(None))

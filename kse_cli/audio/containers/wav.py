@@ -124,7 +124,11 @@ def header_for(
     source: WavHeader | None, tags: dict[str, str], subtype: str, rate: int, channels: int
 ) -> WavHeader:
     """The header of an output, which keeps all it can of its source's."""
-    if source and source.subtype == subtype and not source.low_24:
+    if (
+        source
+        and (source.subtype, *source.fields[1:3]) == (subtype, channels, rate)
+        and not source.low_24
+    ):
         return WavHeader(source.magic, source.fmt, source.chunks)
     magic = source.magic if source else b"RIFF"
     code, width = ENCODINGS[subtype]
