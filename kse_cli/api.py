@@ -22,7 +22,7 @@ def enhance(
     noise: ArrayLike | None = None,
     clean: ArrayLike | None = None,
     max_attenuation: float | None = None,
-    link_channels: bool = True,
+    link_channels: bool | None = None,
     **settings: Any,
 ) -> Floats:
     """Remove noise from speech, exactly as `kse enhance` does.
@@ -42,9 +42,10 @@ def enhance(
     clean : array, optional
         A reference of the same shape, for the oracle settings.
     max_attenuation : float, optional
-        In dB. Keeps some of the room.
-    link_channels : bool
-        Give all channels one gain, which holds the stereo image still.
+        In dB. Keeps some of the room. The default is the config's, or else no limit.
+    link_channels : bool, optional
+        Give all channels one gain, which holds the stereo image still. The default is the
+        config's, or else true.
     **settings
         The method's settings, over those of the config.
 
@@ -57,14 +58,18 @@ def enhance(
     UsageError
         For a wrong argument or setting.
     """
-    from kse_cli.methods.config import configure
+    from kse_cli.methods.config import configure, with_engine_options
     from kse_cli.methods.engine import Enhancer
 
-    enhancer = Enhancer(configure(method, config, settings), max_attenuation, link_channels)
+    chosen = with_engine_options(
+        configure(method, config, settings),
+        max_attenuation=max_attenuation,
+        link_channels=None if link_channels is None else bool(link_channels),
+    )
     audio = _as_frames(samples, "samples", rate).astype(np.float32, copy=False)
     sample = None if noise is None else _as_frames(noise, "noise", rate).astype(np.float32)
     reference = None if clean is None else _as_frames(clean, "clean", rate).astype(np.float32)
-    return enhancer.whole(audio, int(rate), sample, reference).reshape(np.shape(samples))
+    return Enhancer(chosen).whole(audio, int(rate), sample, reference).reshape(np.shape(samples))
 
 
 def evaluate(

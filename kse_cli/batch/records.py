@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 from kse_cli import atomic
 from kse_cli.batch.discovery import STATE_FOLDER
 from kse_cli.errors import FileError, describe
-from kse_cli.methods.config import as_dict, restore
+from kse_cli.methods.config import as_dict, restore, with_engine_options
 
 FORMAT = 1
 
@@ -79,7 +79,9 @@ def _finished(output: str, recipe: dict[str, Any]) -> bool:
             record = json.load(file)
         stored, content = dict(record["recipe"]), record["output"]
         if method := restore(stored.get("config", {})):
-            stored["config"] = as_dict(method)
+            # kse 0.1.0 kept these two beside the config.
+            options = {key: stored.pop(key, None) for key in ("max_attenuation", "link_channels")}
+            stored["config"] = as_dict(with_engine_options(method, **options))
     except (OSError, ValueError, LookupError, TypeError):
         cause = "kse has no record of making it"
     else:

@@ -39,7 +39,7 @@ _REPORT_COLUMNS = ("file", "output", "outcome", "duration_s", "elapsed_s", "orac
 @click.option("--max-attenuation", type=float, metavar="DB", help="Keep some of the room.")
 @click.option(
     "--link-channels/--separate-channels",
-    default=True,
+    default=None,
     help="One gain for all channels, which keeps the stereo image, or one each.  [default: link]",
 )
 @click.option(
@@ -61,7 +61,7 @@ def enhance(
     noise: str | None,
     clean: str | None,
     max_attenuation: float | None,
-    link_channels: bool,
+    link_channels: bool | None,
     file_format: str | None,
     overwrite: bool,
     plot: str | None,
@@ -76,7 +76,7 @@ def enhance(
     """
     from kse_cli.batch import outputs
     from kse_cli.batch.workers import Workers
-    from kse_cli.methods.config import configure
+    from kse_cli.methods.config import configure, with_engine_options
     from kse_cli.methods.engine import Enhancer
     from kse_cli.tasks.enhance import picture
     from kse_cli.tasks.enhance.plan import Plan
@@ -84,7 +84,10 @@ def enhance(
 
     began = time.perf_counter()
     chosen = configure(method, config, common.assignments("--set", settings))
-    enhancer = Enhancer(chosen, max_attenuation, link_channels)
+    chosen = with_engine_options(
+        chosen, max_attenuation=max_attenuation, link_channels=link_channels
+    )
+    enhancer = Enhancer(chosen)
     enhancer.check_reference(clean is not None)
     unused = None
     if clean and not chosen.uses_clean:

@@ -44,6 +44,16 @@ class Method(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         bool, about("Given a clean reference, measure the noise as the input less the reference.")
     ] = False
 
+    # The engine applies these around every method. Their config keys drop the prefix, unless the
+    # method has a setting of its own by that name.
+    engine_max_attenuation: Annotated[
+        Annotated[float, msgspec.Meta(ge=0)] | None,
+        about("The most that is taken off, in dB. A limit keeps some of the room."),
+    ] = None
+    engine_link_channels: Annotated[
+        bool, about("Give the channels one gain, which holds the stereo image still.")
+    ] = True
+
     @property
     def needs_clean(self) -> bool:
         """Whether these settings take the speech model from a clean reference."""

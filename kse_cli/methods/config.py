@@ -16,37 +16,46 @@ from kse_cli.errors import UsageError, unknown
 from kse_cli.methods.base import Method
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NONE = {"none", "null", "off", "inf", "~", ""}
+_ENGINE = "engine_"  # starts the fields of `Method` that the engine applies
 
 
 class _Setting(NamedTuple):
+    field: str
     annotation: Any
     kind: msgspec.inspect.Type
     description: str
 
-    @property
-    def allowed(self) -> str:
-        kind = self.kind
-        if isinstance(kind, msgspec.inspect.LiteralType):
-            return "one of " + ", ".join(map(str, kind.values))
-        if isinstance(kind, msgspec.inspect.BoolType):
-            return "true or false"
-        if isinstance(kind, msgspec.inspect.IntType | msgspec.inspect.FloatType):
-            noun = "a whole number" if isinstance(kind, msgspec.inspect.IntType) else "a number"
-            limits = {"from": kind.ge, "to": kind.le}
-            return " ".join([noun, *(f"{w} {v:.12g}" for w, v in limits.items() if v is not None)])
-        return "text"
+
+def _allowed(kind: msgspec.inspect.Type) -> str:
+    if isinstance(kind, msgspec.inspect.UnionType):
+        return ", or ".join(map(_allowed, kind.types))
+    if isinstance(kind, msgspec.inspect.NoneType):
+        return "none"
+    if isinstance(kind, msgspec.inspect.LiteralType):
+        return "one of " + ", ".join(map(str, kind.values))
+    if isinstance(kind, msgspec.inspect.BoolType):
+        return "true or false"
+    if isinstance(kind, msgspec.inspect.IntType | msgspec.inspect.FloatType):
+        noun = "a whole number" if isinstance(kind, msgspec.inspect.IntType) else "a number"
+        limits = {"from": kind.ge, "to": kind.le}
+        return " ".join([noun, *(f"{w} {v:.12g}" for w, v in limits.items() if v is not None)])
+    return "text"
 
 
 @functools.cache
 def settings_of(method: type[Method]) -> dict[str, _Setting]:
-    """The method's own settings, then those that all methods have."""
+    """The method's own settings, then those that all methods have, by their config keys."""
     settings = {}
     for field in sorted(msgspec.structs.fields(method), key=lambda f: hasattr(Method, f.name)):
         kind, description = msgspec.inspect.type_info(field.type), ""
         if isinstance(kind, msgspec.inspect.Metadata):
             description = (kind.extra_json_schema or {}).get("description", "")
             kind = kind.type
-        settings[field.name] = _Setting(field.type, kind, description)
+        key = field.name.removeprefix(_ENGINE) if hasattr(Method, field.name) else field.name
+        settings[field.name if key in settings else key] = _Setting(
+            field.name, field.type, kind, description
+        )
     return settings
 
 
@@ -63,6 +72,14 @@ def configure(
     """The method with `overrides` over the settings of a config file or preset."""
     name, settings = read_config(name, config)
     return build(name, {**settings, **overrides})
+
+
+def with_engine_options(method: Method, **options: Any) -> Method:
+    """The method with those of the engine's flags or keywords that were given: not None."""
+    keys = {setting.field: key for key, setting in settings_of(type(method)).items()}
+    fields = {_ENGINE + name: value for name, value in options.items() if value is not None}
+    checked = {name: parse_value(type(method), keys[name], value) for name, value in fields.items()}
+    return msgspec.structs.replace(method, **checked)
 
 
 def read_config(
@@ -94,7 +111,7 @@ def build(name: str, settings: Mapping[str, Any]) -> Method:
     method = methods.get(name)
     checked = {key: parse_value(method, key, value) for key, value in settings.items()}
     try:
-        return method(**checked)
+        return method(**{settings_of(method)[key].field: value for key, value in checked.items()})
     except ValueError as error:
         raise UsageError(f"{name}: {error}") from None
 
@@ -109,7 +126,7 @@ def parse_value(method: type[Method], key: str, value: Any) -> Any:
             return msgspec.convert(candidate, setting.annotation)
     if isinstance(setting.kind, msgspec.inspect.LiteralType):
         raise unknown(f"{key} value", value, map(str, setting.kind.values))
-    raise UsageError(f"{key} must be {setting.allowed}, not {value!r:.80}")
+    raise UsageError(f"{key} must be {_allowed(setting.kind)}, not {value!r:.80}")
 
 
 def _readings(value: Any) -> list[Any]:
@@ -118,7 +135,10 @@ def _readings(value: Any) -> list[Any]:
         value = value.tolist()
     readings = [value]
     if isinstance(value, str):
-        readings.append(_TRUTH.get(value.strip().lower()))
+        if (word := value.strip().lower()) in _TRUTH:
+            readings.append(_TRUTH[word])
+        if word in _NONE:
+            readings.append(None)
     if isinstance(value, str | float):
         with contextlib.suppress(ValueError):
             number = float(value)
@@ -128,10 +148,8 @@ def _readings(value: Any) -> list[Any]:
 
 def as_dict(method: Method) -> dict[str, Any]:
     """The full config."""
-    return {
-        "method": method.name,
-        **{key: getattr(method, key) for key in settings_of(type(method))},
-    }
+    settings = settings_of(type(method)).items()
+    return {"method": method.name} | {key: getattr(method, each.field) for key, each in settings}
 
 
 def restore(config: Mapping[str, Any]) -> Method | None:
@@ -145,7 +163,7 @@ def restore(config: Mapping[str, Any]) -> Method | None:
 
 def as_text(value: Any) -> str:
     """A setting's value as YAML and `--set` take it."""
-    if isinstance(value, bool):
+    if value is None or isinstance(value, bool):
         return str(value).lower()
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
@@ -162,6 +180,6 @@ def as_yaml(method: Method) -> str:
 
     lines = [*comment(summary(type(method))), f"method: {method.name}"]
     for key, setting in settings_of(type(method)).items():
-        explained = comment(f"{setting.description} ({setting.allowed})".lstrip())
-        lines += ["", *explained, f"{key}: {as_text(getattr(method, key))}"]
+        explained = comment(f"{setting.description} ({_allowed(setting.kind)})".lstrip())
+        lines += ["", *explained, f"{key}: {as_text(getattr(method, setting.field))}"]
     return "\n".join(lines) + "\n"

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
@@ -22,16 +21,9 @@ _SILENCE_SECONDS = 0.02  # of equal samples, to count as digital silence
 
 @dataclass(frozen=True)
 class Enhancer:
-    """A method and the options that all methods share. Audio is float32 (frames, channels)."""
+    """A method, with the engine's settings that it carries. Audio is float32 (frames, channels)."""
 
     method: Method
-    max_attenuation: float | None = None
-    link_channels: bool = True
-
-    def __post_init__(self) -> None:
-        limit = self.max_attenuation
-        if limit is not None and not (isinstance(limit, Real) and limit >= 0):
-            raise UsageError(f"the attenuation limit must be 0 dB or more, not {limit!r}")
 
     def check_reference(self, given: bool) -> None:
         if self.method.needs_clean and not given:
@@ -71,12 +63,13 @@ class Enhancer:
             sample = None if noise is None else noise[:, channel % noise.shape[1]]
             clean = block[:, channels + channel] if block.shape[1] > channels else None
             out[:, channel] = self.channel(noisy[:, channel], rate, sample, clean).samples
-        if self.link_channels and channels > 1 and len(out) >= rate * _SHORTEST_SECONDS:
+        linked = self.method.engine_link_channels and channels > 1
+        if linked and len(out) >= rate * _SHORTEST_SECONDS:
             from kse_cli.dsp.spectral.transfer import with_common_gain
 
             out = with_common_gain(noisy, out, rate)
-        if self.max_attenuation is not None:
-            kept = 10 ** (-self.max_attenuation / 20)
+        if (limit := self.method.engine_max_attenuation) is not None:
+            kept = 10 ** (-limit / 20)
             out *= 1 - kept
             out += kept * noisy
         return out

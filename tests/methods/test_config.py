@@ -2,11 +2,12 @@ import re
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from kse_cli import UsageError, methods
+from kse_cli import UsageError, enhance, methods
 from kse_cli.methods.config import configure, presets
-from tests.support import COMMAND, METHODS, ROOT, kse, read, snr
+from tests.support import COMMAND, METHODS, RATE, ROOT, kse, read, snr
 
 TEXT = "# réglages\nmethod: subband-kf\nbands: 4\nstep: 1e-3\nideal: no\n"
 EXPECTED = configure("subband-kf", None, {"bands": 4, "step": 0.001})
@@ -35,6 +36,37 @@ def test_set_beats_the_file_which_beats_the_defaults(here):
     assert (method.bands, method.step, method.taps) == (2, 0.001, 16)
 
 
+def test_the_engines_options_are_config_keys_that_flags_beat(here, noisy):
+    Path("my.yaml").write_text("method: mmse-stsa\nmax_attenuation: 0\nlink_channels: no\n")
+    np.testing.assert_array_equal(enhance(noisy, RATE, config="my.yaml"), noisy)
+    pair = np.stack([noisy, noisy[::-1]], axis=1)
+    np.testing.assert_array_equal(
+        enhance(pair, RATE, config="my.yaml", max_attenuation=6),
+        enhance(pair, RATE, method="mmse-stsa", max_attenuation=6, link_channels=False),
+    )
+    kse("enhance", "noisy.wav", "a.wav", "-c", "my.yaml", "--max-attenuation", 6)
+    same = "-m", "mmse-stsa", "--set", "max_attenuation=6", "--separate-channels"
+    assert "1 skipped" in kse("enhance", "noisy.wav", "a.wav", *same).err
+    unlimited = configure(None, "my.yaml", {"max_attenuation": "None", "link_channels": "on"})
+    assert unlimited == configure("mmse-stsa", None, {})
+
+
+class Quieter(methods.Method, frozen=True, kw_only=True):
+    name = "quieter"
+    max_attenuation: float = 20.0
+
+    def enhance(self, clip):
+        return methods.Estimate(clip.samples * 10 ** (-self.max_attenuation / 20))
+
+
+def test_a_plugin_keeps_its_own_setting_of_an_engine_options_name(here, noisy, monkeypatch):
+    monkeypatch.setattr(methods, "get", lambda _: Quieter)
+    Path("my.yaml").write_text("method: quieter\nmax_attenuation: 40\n")
+    np.testing.assert_allclose(enhance(noisy, RATE, config="my.yaml"), noisy / 100, atol=1e-4)
+    limited = enhance(noisy, RATE, config="my.yaml", max_attenuation=20)
+    np.testing.assert_allclose(limited, noisy * (0.1 + 0.9 / 100), atol=1e-4)
+
+
 LAUGHS = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(12))
 
 
@@ -51,6 +83,8 @@ LAUGHS = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" fo
         ("order: true", "whole number"),
         ("order: [1, 2]", "whole number"),
         ("beta: nan", "beta must be a number"),
+        ("max_attenuation: lots", "a number from 0, or none, not 'lots'"),
+        ("max_attenuation: nan", "a number from 0, or none"),
         ("ideal: maybe", "true or false"),
         ("order: [1", "correct the YAML"),
         ("\0", "not text"),

@@ -169,7 +169,7 @@ def test_the_kalman_gain_is_high_in_speech_and_low_in_pauses(method, clean):
         (lambda x: enhance(x, RATE, config="kalman-clean"), "clean reference"),
         (lambda x: enhance(x, RATE, clean=x[1:]), "shape"),
         (lambda x: enhance(x, RATE, noise=x * 0), "digital silence"),
-        (lambda x: enhance(x, RATE, max_attenuation=-1), "0 dB or more"),
+        (lambda x: enhance(x, RATE, max_attenuation=-1), "a number from 0, or none"),
         (lambda x: evaluate(x, x, RATE, metrics="pessq"), "Did you mean 'pesq'"),
     ],
 )

@@ -119,8 +119,6 @@ class Task:
         recipe = {
             "input": records.digest(job.source),
             "config": as_dict(self.enhancer.method),
-            "max_attenuation": self.enhancer.max_attenuation,
-            "link_channels": self.enhancer.link_channels,
             "noise": None if noise is None else hashlib.sha256(noise.tobytes()).hexdigest(),
             "oracle": job.clean and records.digest(job.clean),
         }

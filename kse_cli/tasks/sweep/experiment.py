@@ -160,7 +160,8 @@ def _expand(entries: list[Any], grid: dict[str, Any]) -> tuple[list[Setting], li
     for title, name, base, axes in plans:
         for values in itertools.product(*axes.values()):
             method = build(name, base | dict(zip(axes, values, strict=True)))
-            label = " ".join([title, *(f"{key}={as_text(getattr(method, key))}" for key in axes)])
+            config = as_dict(method)
+            label = " ".join([title, *(f"{key}={as_text(config[key])}" for key in axes)])
             settings.setdefault(method, label)
     if len(set(settings.values())) < len(settings):
         raise UsageError("two configs have the same file name; rename one")
