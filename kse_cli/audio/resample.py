@@ -1,5 +1,7 @@
 """Change of sample rate, with no delay."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from kse_cli.arrays import Floats
@@ -15,3 +17,18 @@ def resample(samples: Floats, rate: int, new_rate: int, length: int | None = Non
     if length is not None and len(out) < length:
         out = np.pad(out, [(0, length - len(out))] + [(0, 0)] * (out.ndim - 1))
     return out[:length]
+
+
+def stream(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iterator[Floats]:
+    """The same for float32 (frames, channels) blocks of any size. Some may come out empty."""
+    if rate == new_rate:
+        yield from blocks
+        return
+    import soxr
+
+    resampler = None
+    for block in blocks:
+        resampler = resampler or soxr.ResampleStream(rate, new_rate, block.shape[1])
+        yield resampler.resample_chunk(np.ascontiguousarray(block))
+    if resampler:
+        yield resampler.resample_chunk(np.empty((0, block.shape[1]), np.float32), last=True)
