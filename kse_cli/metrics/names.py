@@ -6,6 +6,7 @@ from kse_cli.errors import unknown
 
 DEFAULT = ("snr", "segsnr", "pesq", "stoi")
 EXTRA = ("si_sdr", "estoi", "fwsegsnr", "llr", "wss", "csig", "cbak", "covl")
+DNSMOS = ("dnsmos_sig", "dnsmos_bak", "dnsmos_ovrl")
 LOWER_IS_BETTER = ("llr", "wss")
 
 
