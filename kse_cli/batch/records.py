@@ -2,29 +2,56 @@
 
 Each is a small JSON file in a `.kse` folder beside the output. It is written before the output
 takes its name, so a finished output always has one.
+
+A recipe holds all that decides an output, as JSON values or `Content`. If a method made it, then
+"config" is the method's full config, and "code" its identity.
 """
 
+import functools
 import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable
-from typing import Any, BinaryIO
+from dataclasses import dataclass
+from typing import Any, BinaryIO, Literal
 
-from kse_cli import atomic
+import msgspec
+import xxhash
+
+from kse_cli import atomic, methods
 from kse_cli.batch.discovery import STATE_FOLDER
 from kse_cli.errors import FileError, describe
-from kse_cli.methods.config import as_dict, restore, with_engine_options
+from kse_cli.methods.config import as_dict, restore, settings_of, with_engine_options
 
-FORMAT = 1
+FORMAT = 2
+_HASHES: dict[int, Callable[[], Any]] = {1: hashlib.sha256, 2: xxhash.xxh3_128}  # by format
+
+Recipe = dict[str, Any]
+# An outdated output is ours, of the same input and settings, but from other code or weights.
+State = Literal["missing", "current", "outdated"]
 
 
-def digest(path: str) -> str:
+def digest(path: str, new_hash: Callable[[], Any] = hashlib.sha256) -> str:
     """Of the content, so that a copied or touched file is still the same."""
+    hashed = new_hash()
     try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        with open(path, "rb", buffering=0) as file:
+            while piece := file.read(2**18):
+                hashed.update(piece)
     except OSError as error:
         raise FileError(f"{path}: cannot be read: {describe(error)}") from None
+    return str(hashed.hexdigest())
+
+
+@dataclass(frozen=True)
+class Content:
+    """A file in a recipe, which each format of record digests in its own way."""
+
+    path: str
+
+    @functools.cached_property
+    def digest(self) -> str:
+        return digest(self.path, _HASHES[FORMAT])
 
 
 class _AlreadyThere(Exception):
@@ -32,18 +59,22 @@ class _AlreadyThere(Exception):
 
 
 def produce(
-    output: str, recipe: dict[str, Any], overwrite: bool, write: Callable[[BinaryIO], None]
+    output: str, recipe: Recipe, overwrite: bool, write: Callable[[BinaryIO], None]
 ) -> bool:
-    """Write `output` unless it is already the result of `recipe`; return whether it was written."""
-    if not overwrite and _finished(output, recipe):
+    """Write `output` unless it is already a result of `recipe`; return whether it was written."""
+    if not overwrite and state(output, recipe) != "missing":
         return False
+    record = {"format": FORMAT, "recipe": _as_stored(recipe, FORMAT)}
+    if config := recipe.get("config"):
+        defaults = _defaults(config["method"])
+        record["defaulted"] = [key for key in defaults if config[key] == defaults[key]]
     try:
         with atomic.writing(output) as file:
             write(file)
-            if not overwrite and _finished(output, recipe):
+            if not overwrite and state(output, recipe) != "missing":
                 raise _AlreadyThere
             file.flush()
-            record = {"format": FORMAT, "recipe": recipe, "output": digest(file.name)}
+            record["output"] = Content(file.name).digest
             with atomic.writing(_record_path(output)) as record_file:
                 record_file.write(json.dumps(record).encode())
     except _AlreadyThere:
@@ -51,9 +82,37 @@ def produce(
     return True
 
 
-def is_finished(output: str, recipe: dict[str, Any]) -> bool:
+def state(output: str, recipe: Recipe) -> State:
+    """An output that is no result of `recipe` is an error."""
+    if not os.path.lexists(output):
+        return "missing"
     try:
-        return _finished(output, recipe)
+        with open(_record_path(output), "rb") as file:
+            record = json.load(file)
+        stored, content, version = dict(record["recipe"]), record["output"], record["format"]
+        new_hash, wanted = _HASHES[version], _as_stored(recipe, version)
+        same_code = stored.pop("code", None) == wanted.pop("code", None)
+        if stored.get("config") != wanted.get("config"):
+            # Format 1 kept these two beside the config.
+            options = {key: stored.pop(key, None) for key in ("max_attenuation", "link_channels")}
+            defaulted = [] if same_code else record.get("defaulted", [])
+            if _means(stored.get("config", {}), options, defaulted, wanted.get("config", {})):
+                stored["config"] = wanted["config"]
+    except (OSError, ValueError, LookupError, TypeError):
+        cause = "kse has no record of making it"
+    else:
+        if stored != wanted:
+            cause = "it was made from another input or with other settings"
+        elif content != digest(output, new_hash):
+            cause = "it has changed since kse made it"
+        else:
+            return "current" if same_code else "outdated"
+    raise FileError(f"{output}: it exists, and {cause}; add --overwrite to replace it")
+
+
+def is_finished(output: str, recipe: Recipe) -> bool:
+    try:
+        return state(output, recipe) == "current"
     except FileError:
         return False
 
@@ -70,25 +129,25 @@ def _record_path(output: str) -> str:
     return os.path.join(folder, STATE_FOLDER, hashlib.sha256(os.fsencode(name)).hexdigest()[:24])
 
 
-def _finished(output: str, recipe: dict[str, Any]) -> bool:
-    """False if there is no output. One that is something else is an error."""
-    if not os.path.lexists(output):
-        return False
-    try:
-        with open(_record_path(output), "rb") as file:
-            record = json.load(file)
-        stored, content = dict(record["recipe"]), record["output"]
-        if method := restore(stored.get("config", {})):
-            # kse 0.1.0 kept these two beside the config.
-            options = {key: stored.pop(key, None) for key in ("max_attenuation", "link_channels")}
-            stored["config"] = as_dict(with_engine_options(method, **options))
-    except (OSError, ValueError, LookupError, TypeError):
-        cause = "kse has no record of making it"
-    else:
-        if stored != recipe:
-            cause = "it was made from another input or with other settings"
-        elif content != digest(output):
-            cause = "it has changed since kse made it"
-        else:
-            return True
-    raise FileError(f"{output}: it exists, and {cause}; add --overwrite to replace it")
+def _as_stored(recipe: Recipe, version: int) -> Recipe:
+    def of_file(file: Content) -> str:
+        return file.digest if version == FORMAT else digest(file.path, _HASHES[version])
+
+    return {k: of_file(v) if isinstance(v, Content) else v for k, v in recipe.items()}
+
+
+@functools.cache
+def _defaults(name: str) -> dict[str, Any]:
+    method = methods.get(name)
+    by_field = {field.name: field.default for field in msgspec.structs.fields(method)}
+    return {key: by_field[setting.field] for key, setting in settings_of(method).items()}
+
+
+def _means(stored: Recipe, options: Recipe, defaulted: list[str], config: Recipe) -> bool:
+    """Whether a stored config asks for today's. Settings may have come, gone or changed default."""
+    known = {key: stored[key] for key in config if key in stored}
+    chosen = {key: known[key] for key in known if key not in defaulted}
+    return any(
+        method and as_dict(with_engine_options(method, **options)) == config
+        for method in map(restore, (known, chosen))
+    )

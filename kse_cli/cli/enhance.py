@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from kse_cli.tasks.enhance.run import Task
 
 _REPORT_COLUMNS = ("file", "output", "outcome", "duration_s", "elapsed_s", "oracle", "note")
+_OUTDATED = "out of date: made by another version of the code or model"
 
 
 @click.command(short_help="Remove noise from a file, or from every file in a folder.")
@@ -124,7 +125,12 @@ def enhance(
     if tally["done"]:
         summary += f"; {clock(seconds)} of audio in {clock(time.perf_counter() - began)}"
     log.info(f"{summary} ({chosen.name}{', oracle: used the clean reference' * bool(clean)})")
-    if tally["skipped"]:
+    if outdated := tally["outdated"]:
+        log.warning(
+            f"{counted(outdated, 'skipped output')} {'is' if outdated == 1 else 'are'} "
+            f"{_OUTDATED}; add --overwrite to make new ones"
+        )
+    elif tally["skipped"]:
         log.info(
             "skipped outputs are already finished with these settings; --overwrite redoes them"
         )
@@ -157,6 +163,7 @@ def _run(
             for note in outcome.notes:
                 log.warning(note)
             tally[outcome.status] += 1
+            tally["outdated"] += outcome.outdated
             seconds += outcome.seconds * (outcome.status == "done")
             add_row(
                 {
@@ -166,7 +173,7 @@ def _run(
                     "duration_s": outcome.seconds,
                     "elapsed_s": outcome.elapsed,
                     "oracle": bool(job.clean),
-                    "note": "; ".join(outcome.notes),
+                    "note": _OUTDATED if outcome.outdated else "; ".join(outcome.notes),
                 }
             )
         plan.remove_leftovers()

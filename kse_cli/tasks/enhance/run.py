@@ -19,6 +19,7 @@ from kse_cli.batch.workers import Failure, Workers, attempt
 from kse_cli.errors import FileError, UsageError
 from kse_cli.methods.config import as_dict
 from kse_cli.methods.engine import Enhancer, Mapper, check_noise
+from kse_cli.methods.identity import identity
 from kse_cli.methods.segments import SECONDS
 
 _LONGEST_NOISE = 60  # seconds of a noise sample that are used
@@ -37,6 +38,7 @@ class Outcome(NamedTuple):
     seconds: float  # of audio
     elapsed: float
     notes: list[str]  # each names its file
+    outdated: bool = False  # skipped, though other code or weights made it
 
 
 @dataclass(frozen=True)
@@ -117,14 +119,18 @@ class Task:
             write.write(file, job.output, info, counted(enhanced), warn)
 
         recipe = {
-            "input": records.digest(job.source),
+            "input": records.Content(job.source),
+            "code": identity(self.enhancer.method),
             "config": as_dict(self.enhancer.method),
             "noise": None if noise is None else hashlib.sha256(noise.tobytes()).hexdigest(),
-            "oracle": job.clean and records.digest(job.clean),
+            "oracle": job.clean and records.Content(job.clean),
         }
-        if records.produce(job.output, recipe, self.overwrite, enhance_into):
+        state = "missing" if self.overwrite else records.state(job.output, recipe)
+        if state == "missing" and records.produce(job.output, recipe, self.overwrite, enhance_into):
             return Outcome("done", seconds, time.perf_counter() - began, notes)
-        return Outcome("skipped", info.seconds, time.perf_counter() - began, [])
+        return Outcome(
+            "skipped", info.seconds, time.perf_counter() - began, [], state == "outdated"
+        )
 
 
 def beside_reference(blocks: Iterable[Floats], info: Info, path: str) -> Iterator[Floats]:
