@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from kse_cli.arrays import Floats
 from kse_cli.errors import UsageError
@@ -85,6 +85,7 @@ def evaluate(
     Parameters
     ----------
     reference, estimate : arrays of shape (frames,) or (frames, channels)
+        Floats beside integers may be on their scale or on a scale of 1.
     rate : int
         In Hz, of both.
     metrics : names, or "all"
@@ -97,15 +98,18 @@ def evaluate(
     dict
         The CSV's columns but `file`. An undefined score is None, with the reason in "note".
     """
+    from kse_cli.metrics.levels import on_one_scale
     from kse_cli.metrics.names import chosen
     from kse_cli.metrics.scores import score
 
     names = chosen([metrics] if isinstance(metrics, str) else metrics)
-    pair = _as_frames(reference, "reference", rate), _as_frames(estimate, "estimate", rate)
-    return score(*pair, int(rate), names, align).cells()
+    clean, audio = on_one_scale(
+        _as_frames(reference, "reference", rate), _as_frames(estimate, "estimate", rate)
+    )
+    return score(clean, audio, int(rate), names, align).cells()
 
 
-def _as_frames(values: ArrayLike, name: str, rate: int) -> Floats:
+def _as_frames(values: ArrayLike, name: str, rate: int) -> NDArray[Any]:
     from kse_cli.audio.formats import RATES
 
     if rate not in RATES:
@@ -129,4 +133,4 @@ def _as_frames(values: ArrayLike, name: str, rate: int) -> Floats:
         )
     if not np.isfinite(array).all():
         raise UsageError(f"{name} has NaN or infinite values; numpy.nan_to_num replaces them")
-    return array if array.dtype.kind == "f" else array.astype(np.float64)
+    return array

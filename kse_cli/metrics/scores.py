@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kse_cli.arrays import Floats
+from kse_cli.metrics.levels import level_notes
 from kse_cli.metrics.names import Failed, Undefined, columns
 
 
@@ -41,7 +42,7 @@ def score(
         channels = _sounding_channels(reference)
     except Undefined as reason:
         return Scores(names, notes=[str(reason)], failed=isinstance(reason, Failed))
-    scores.notes += notes
+    scores.notes += notes + level_notes(reference, estimate)
     if reference.shape[1] > 1:
         scores.notes.append(f"mean of {len(channels)} of {reference.shape[1]} channels")
     for name, longest in (("pesq", pesq.LONGEST_SECONDS), ("stoi", stoi.LONGEST_SECONDS)):

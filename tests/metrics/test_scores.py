@@ -6,7 +6,7 @@ import soxr
 
 from kse_cli import evaluate
 from kse_cli.metrics import pesq
-from tests.support import RATE, read, table, white
+from tests.support import RATE, read, snr, table, white
 
 
 @pytest.mark.parametrize("row", [0, 1])
@@ -58,7 +58,7 @@ def test_si_sdr_ignores_scale_and_snr_does_not(clean, noisy):
     [
         (lambda c, n: (0 * c, n), "snr segsnr pesq stoi csig", "reference is silent"),
         (lambda c, n: (c[:0], n[:0]), "snr segsnr pesq stoi csig", "reference is silent"),
-        (lambda c, n: (c, 0 * n), "pesq csig", "estimate is silent"),
+        (lambda c, n: (c, 0 * n), "pesq stoi csig", "estimate is silent"),
         (lambda c, n: (c, c), "snr", "infinite"),
         (lambda c, n: (c[9000:12000], n[9000:12000]), "pesq stoi csig", "shorter than 0.25 s"),
         (lambda c, n: (c[9000:14500], n[9000:14500]), "stoi", "under 0.4 s of speech"),
@@ -120,3 +120,29 @@ def test_channels_are_scored_apart_and_averaged(clean, noisy):
     )
     assert found["snr"] == pytest.approx(8.01, abs=0.01)
     assert "2 of 3 channels" in found["note"]
+
+
+def test_a_large_difference_in_level_is_noted_but_loud_noise_is_not(clean, noisy):
+    clean, noisy = clean[8000:24000], noisy[8000:24000]
+    assert "level: 20 dB quieter" in evaluate(noisy, noisy / 10, RATE)["note"]
+    assert "level: 20 dB louder" in evaluate(clean, noisy * 10, RATE)["note"]
+    assert evaluate(clean, clean + 20 * (noisy - clean), RATE)["note"] == ""
+
+
+@pytest.mark.parametrize(
+    "scaled",
+    [
+        lambda c, n: (c.astype(np.int16), n / 2**15),
+        lambda c, n: (c / 2**15, n.astype(np.int16)),
+        lambda c, n: (c.astype(np.int16), n.astype(np.float32)),  # as `enhance` returns them
+        lambda c, n: (c.astype(np.int16), n.astype(np.int32) << 16),
+        lambda c, n: (c.astype(np.int16), n.astype(np.int32)),
+        lambda c, n: (c.astype(int).tolist(), n / 2**15),
+        lambda c, n: ((c + 2**15).astype(np.uint16), n / 2**15),
+        lambda c, n: ((c + 2**15).astype(np.uint16), n + 2**15),
+    ],
+)
+def test_integers_and_floats_come_to_one_scale(scaled, clean, noisy):
+    clean, noisy = clean[8000:18000], noisy[8000:18000]
+    found = evaluate(*scaled(clean * 2**15, noisy * 2**15), RATE)
+    assert (found["snr"], found["note"]) == (pytest.approx(snr(clean, noisy)), "")
