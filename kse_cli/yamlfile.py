@@ -1,10 +1,12 @@
-"""YAML as editors save it. Every scalar stays text: the setting that takes it knows its type.
+"""YAML as editors save it and people paste it.
 
-So `1e-3` is a number where one is wanted, and `no`, `010` and `0:15` are never guessed at.
+Every scalar stays text: the setting that takes it knows its type. So `1e-3` is a number where one
+is wanted, and `no`, `010` and `0:15` are never guessed at.
 """
 
 import json
 import os
+import re
 from typing import Any
 
 import yaml
@@ -16,6 +18,12 @@ MOST_DEPTH = 16
 MOST_VALUES = 50_000  # with aliases expanded
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_FENCE = re.compile(r"^ *(```+|~~~+) *\w* *$", re.MULTILINE)
+# Typeset spaces where YAML wants plain ones. Those inside a value may be part of a file's name.
+_SPACES = r"[ \u00a0\u2000-\u200b\u202f\u3000]+"
+_LAYOUT = re.compile(
+    rf"^{_SPACES}(-{_SPACES})?|^-{_SPACES}|(?<=[:,\[{{]){_SPACES}|{_SPACES}(?=[:#]|$)", re.MULTILINE
+)
 
 
 def read_mapping(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -25,7 +33,7 @@ def read_mapping(path: str | os.PathLike[str]) -> dict[str, Any]:
             data = file.read(MOST_BYTES + 1)
         if len(data) > MOST_BYTES:
             raise UsageError(f"it is over {MOST_BYTES // 1024} KB; is it the right file?")
-        content = _parse(_decode(data))
+        content = _parse(_unpasted(_decode(data)))
     except OSError as error:
         raise UsageError(f"{path}: {describe(error)}") from None
     except yaml.MarkedYAMLError as error:
@@ -46,6 +54,12 @@ def _decode(data: bytes) -> str:
         return data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
         return data.decode("cp1252", "replace")
+
+
+def _unpasted(text: str) -> str:
+    """Without what a web page or a chat adds. Lines keep their numbers."""
+    text = re.sub(r"\r\n?", "\n", text)
+    return _FENCE.sub("", _LAYOUT.sub(lambda gap: re.sub("[^-]", " ", gap[0]), text))
 
 
 def _parse(text: str) -> Any:

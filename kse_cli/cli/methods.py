@@ -4,6 +4,7 @@ import click
 
 from kse_cli.cli import common
 from kse_cli.errors import UsageError, unknown
+from kse_cli.spelling import spelt
 
 
 @click.command(short_help="List the methods and presets, or print one's full config.")
@@ -14,7 +15,8 @@ def methods(name: str | None) -> None:
     from kse_cli.methods.config import as_yaml, configure, presets, summary
 
     if name is not None:
-        if name not in (known := [*registry.names(), *presets()]):
+        known = [*registry.names(), *presets()]
+        if (name := spelt(name, known)) not in known:
             raise unknown("method or preset", name, known)
         chosen = (
             configure(None, presets()[name], {}) if name in presets() else configure(name, None, {})

@@ -43,10 +43,17 @@ def mix(
     from kse_cli.batch import outputs, records
     from kse_cli.batch.discovery import find
     from kse_cli.batch.workers import Failure, Workers
-    from kse_cli.tasks.mix import Job, earlier_rows, mix_file, write_manifest
+    from kse_cli.tasks.mix import (
+        MANIFEST,
+        Job,
+        earlier_outputs,
+        earlier_rows,
+        mix_file,
+        write_manifest,
+    )
     from kse_cli.tasks.noises import GENERATED, mixings
 
-    conditions = mixings(noise, snr, seed)
+    conditions = mixings(noise, snr, seed, earlier_outputs(output))
     listing = find(clean, excluding=[output, *(path for path in noise if path not in GENERATED)])
     work = []
     for mixing in conditions:
@@ -60,7 +67,7 @@ def mix(
     noise_files = (path for mixing in conditions for path in mixing.noise.files)
     outputs.protect([*map(listing.path, listing.names), *noise_files], targets)
     folder = os.path.dirname(output) if targets == [output] else output
-    manifest = os.path.join(folder, "manifest.csv")
+    manifest = os.path.join(folder, MANIFEST)
     earlier = earlier_rows(manifest, overwrite)
 
     interrupts.cleanups.append(functools.partial(records.remove_leftovers, targets))

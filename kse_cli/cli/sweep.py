@@ -83,8 +83,8 @@ def sweep(
     flags["grid"] = {
         key: [part.strip() for part in text.split(",")] for key, text in values.items()
     }
-    plan = experiment.load(description, flags)
     folder = os.path.abspath(output or os.devnull)
+    plan = experiment.load(description, flags, folder)
     if output:
         outputs.check_folder(output)
         outputs.protect(filter(None, [description, *config]), [os.path.join(folder, "best.yaml")])

@@ -14,9 +14,11 @@ import msgspec.inspect
 from kse_cli import methods
 from kse_cli.errors import UsageError, unknown
 from kse_cli.methods.base import Method
+from kse_cli.spelling import plain, spelt, with_keys_spelt
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NONE = {"none", "null", "off", "inf", "~", ""}
+SWEEP_WINNER = "best.yaml"
 _ENGINE = "engine_"  # starts the fields of `Method` that the engine applies
 
 
@@ -41,6 +43,12 @@ def _allowed(kind: msgspec.inspect.Type) -> str:
         limits = {"from": kind.ge, "to": kind.le}
         return " ".join([noun, *(f"{w} {v:.12g}" for w, v in limits.items() if v is not None)])
     return "text"
+
+
+def _words(kind: msgspec.inspect.Type) -> list[str]:
+    if isinstance(kind, msgspec.inspect.UnionType):
+        return [word for member in kind.types for word in _words(member)]
+    return list(map(str, kind.values)) if isinstance(kind, msgspec.inspect.LiteralType) else []
 
 
 @functools.cache
@@ -71,7 +79,7 @@ def configure(
 ) -> Method:
     """The method with `overrides` over the settings of a config file or preset."""
     name, settings = read_config(name, config)
-    return build(name, {**settings, **overrides})
+    return build(name, settings | with_keys_spelt(overrides, settings_of(methods.get(name))))
 
 
 def with_engine_options(method: Method, **options: Any) -> Method:
@@ -86,24 +94,41 @@ def read_config(
     name: str | None, config: str | os.PathLike[str] | None
 ) -> tuple[str, dict[str, Any]]:
     """The method's name and the checked settings that a config gives it."""
+    name = name and _method_name(name)
     if config is None:
         return name or methods.DEFAULT, {}
     from kse_cli.yamlfile import read_mapping
 
-    path = Path(config)
-    if not path.exists() or path.is_dir():
-        if (preset := presets().get(str(config).removesuffix(".yaml"))) is None:
-            raise unknown("config file or preset", str(config), presets())
-        path = preset
-    settings = read_mapping(path)
-    named = str(settings.pop("method", name or methods.DEFAULT))
+    settings = read_mapping(_located(os.fspath(config)))
     try:
+        settings = with_keys_spelt(settings, ["method"])
+        named = _method_name(str(settings.pop("method", name or methods.DEFAULT)))
         method = methods.get(named)
         if name not in (None, named):
             raise UsageError(f"it is a config for {named}, not {name}; leave out the method")
+        settings = with_keys_spelt(settings, settings_of(method))
         return named, {key: parse_value(method, key, value) for key, value in settings.items()}
     except UsageError as error:
         raise UsageError(f"{config}: {error}") from None
+
+
+def _method_name(typed: str) -> str:
+    return typed if typed == plain(typed) else spelt(typed, methods.names())  # which is slow
+
+
+def _located(config: str) -> Path:
+    """The file of that name, or else the preset."""
+    if os.path.exists(config) and not os.path.isdir(config):
+        return Path(config)
+    name = spelt(config.removesuffix(".yaml"), presets())
+    if plain(os.path.basename(config)) == SWEEP_WINNER:
+        raise UsageError(
+            f"{config}: no such file; give the path of the one in a sweep's folder, "
+            "or write 'best' alone for the preset"
+        )
+    if name not in presets():
+        raise unknown("config file or preset", config, presets())
+    return presets()[name]
 
 
 def build(name: str, settings: Mapping[str, Any]) -> Method:
@@ -121,11 +146,13 @@ def parse_value(method: type[Method], key: str, value: Any) -> Any:
     if key not in settings:
         raise unknown(f"{method.name} setting", key, settings)
     setting = settings[key]
+    if isinstance(value, str):
+        value = spelt(value, _words(setting.kind))
     for candidate in _readings(value):
         with contextlib.suppress(msgspec.ValidationError):
             return msgspec.convert(candidate, setting.annotation)
     if isinstance(setting.kind, msgspec.inspect.LiteralType):
-        raise unknown(f"{key} value", value, map(str, setting.kind.values))
+        raise unknown(f"{key} value", value, _words(setting.kind))
     raise UsageError(f"{key} must be {_allowed(setting.kind)}, not {value!r:.80}")
 
 
@@ -135,9 +162,9 @@ def _readings(value: Any) -> list[Any]:
         value = value.tolist()
     readings = [value]
     if isinstance(value, str):
-        if (word := value.strip().lower()) in _TRUTH:
-            readings.append(_TRUTH[word])
-        if word in _NONE:
+        if (value := plain(value)) in _TRUTH:
+            readings.append(_TRUTH[value])
+        if value in _NONE:
             readings.append(None)
     if isinstance(value, str | float):
         with contextlib.suppress(ValueError):

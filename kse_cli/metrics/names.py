@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from kse_cli.errors import unknown
+from kse_cli.spelling import plain
 
 DEFAULT = ("snr", "segsnr", "pesq", "stoi")
 EXTRA = ("si_sdr", "estoi", "fwsegsnr", "llr", "wss", "csig", "cbak", "covl")
@@ -21,7 +22,7 @@ class Failed(Undefined):
 def chosen(asked: Iterable[str]) -> tuple[str, ...]:
     """The default metrics, then those asked for by name, in comma lists, or as "all"."""
     names = list(DEFAULT)
-    for name in (part.strip().lower() for item in asked for part in item.split(",")):
+    for name in (plain(part) for item in asked for part in item.split(",")):
         if name not in ("", "all", "pesq_raw", *DEFAULT, *EXTRA):
             raise unknown("metric", name, (*DEFAULT, *EXTRA, "all"))
         names += EXTRA if name == "all" else [name] if name in EXTRA else []

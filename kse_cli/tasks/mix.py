@@ -3,7 +3,8 @@
 import csv
 import dataclasses
 import os
-from typing import Any, NamedTuple
+import tempfile
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from kse_cli.reports.tables import as_cell, write_csv
 from kse_cli.tasks.evaluate import load
 from kse_cli.tasks.noises import Mixing
 
+MANIFEST = "manifest.csv"
 COLUMNS = ("file", "clean", "noise", "snr", "seed", "noise_file", "noise_offset_s", "note")
 _FINE_ENOUGH = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
 
@@ -45,13 +47,16 @@ def mix_file(overwrite: bool, job: Job) -> Mixed:
             subtype, trouble = "FLOAT", f"{trouble}, so it is stored as float"
         notes.append(trouble)
     like = dataclasses.replace(info, subtype=subtype)
-    written = records.produce(
-        job.output,
-        {"input": records.digest(job.source), "name": job.name, **job.mixing.recipe},
-        overwrite,
-        lambda file: write.write(file, job.output, like, [mixture.audio], notes.append),
-    )
-    mixing, note = job.mixing, "; ".join(notes)
+
+    def encode(file: BinaryIO) -> None:
+        write.write(file, job.output, like, [mixture.audio], notes.append)
+
+    recipe = {"input": records.digest(job.source), "name": job.name, **job.mixing.recipe}
+    written = records.produce(job.output, recipe, overwrite, encode)
+    if not written and WRITABLE[extension(job.output)][0] != "WAV":
+        with tempfile.NamedTemporaryFile() as scratch:  # for the encoder's notes, as of clipping
+            encode(cast(BinaryIO, scratch))
+    mixing, note = job.mixing, "; ".join(dict.fromkeys(notes))
     cells = job.name, mixing.noise.name, mixing.snr, mixing.seed, mixture.noise_file, mixture.offset
     return Mixed(written, dict(zip(COLUMNS[1:], (*cells, note), strict=True)))
 
@@ -72,6 +77,14 @@ def earlier_rows(manifest: str, overwrite: bool) -> list[dict[str, Any]]:
     raise UsageError(
         f"{manifest}: it exists, and is not as kse wrote it; add --overwrite to replace it"
     )
+
+
+def earlier_outputs(output: str) -> list[str]:
+    """The output folder, and the files that its manifest lists."""
+    folder = output if os.path.isdir(output) else os.path.dirname(output)
+    rows = earlier_rows(os.path.join(folder, MANIFEST), overwrite=True)
+    names = (name for row in rows for name in (row["file"], row["file"].removeprefix("'")))
+    return [output] * os.path.isdir(output) + [os.path.join(folder, name) for name in names]
 
 
 def write_manifest(

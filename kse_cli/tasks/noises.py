@@ -12,9 +12,10 @@ import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.audio.read import probe
-from kse_cli.batch.discovery import find
+from kse_cli.batch.discovery import find, identity
 from kse_cli.batch.records import digest
 from kse_cli.errors import FileError, UsageError, unknown
+from kse_cli.spelling import plain
 from kse_cli.tasks.evaluate import load
 
 GENERATED = ("white", "pink")
@@ -35,13 +36,17 @@ class NoiseSource:
     content: str = ""  # a digest of the files
 
     @classmethod
-    def parse(cls, text: str) -> "NoiseSource":
-        if text in GENERATED:
-            return cls(text)
+    def parse(cls, text: str, excluding: Sequence[str]) -> "NoiseSource":
+        """`excluding` are the files and folders of the output, which may lie among the noises."""
+        if text in GENERATED or (plain(text) in GENERATED and not os.path.exists(text)):
+            return cls(plain(text))
         if not os.path.exists(text):
             raise unknown("noise", text, (*GENERATED, "a file or folder that exists"))
-        listing = find(os.path.abspath(text))
-        files = tuple(map(listing.path, listing.names))
+        listing = find(os.path.abspath(text), excluding)
+        ours = set(map(identity, excluding)) - {None} if listing.is_folder else set()
+        files = tuple(p for p in map(listing.path, listing.names) if identity(p) not in ours)
+        if not files:
+            raise UsageError(f"noise {text}: it holds only kse's own mixtures; add a recording")
         name = os.path.basename(listing.root) if listing.is_folder else listing.names[0]
         try:
             for path in files:
@@ -106,10 +111,12 @@ def _recording(path: str, content: str, rate: int) -> Floats:
     return audio
 
 
-def mixings(noises: Sequence[str], snrs: Sequence[str], seed: int) -> list[Mixing]:
+def mixings(
+    noises: Sequence[str], snrs: Sequence[str], seed: int, excluding: Sequence[str]
+) -> list[Mixing]:
     """Every noise at every SNR. Both may be comma lists."""
     try:
-        levels = [float(part) + 0.0 for item in snrs for part in item.split(",")]
+        levels = [float(plain(part)) + 0.0 for item in snrs for part in item.split(",")]
     except ValueError:
         levels = [float("nan")]
     if not all(abs(level) <= SNR_LIMIT for level in levels):
@@ -119,7 +126,7 @@ def mixings(noises: Sequence[str], snrs: Sequence[str], seed: int) -> list[Mixin
     texts = [
         part for item in noises for part in ([item] if os.path.exists(item) else item.split(","))
     ]
-    sources = list(dict.fromkeys(map(NoiseSource.parse, texts)))
+    sources = list(dict.fromkeys(NoiseSource.parse(text, excluding) for text in texts))
     if len({source.name for source in sources}) < len(sources):
         raise UsageError("two noises have the same name; rename one")
     return [Mixing(source, level, seed) for source in sources for level in dict.fromkeys(levels)]

@@ -73,3 +73,21 @@ def test_a_folder_named_like_a_noise_is_mixed_too(here, clean):
     write("white/a.wav", clean)
     kse("mix", ".", "out", "--snr", 5)
     assert "white/a.wav" in recordings("out")
+
+
+@pytest.mark.parametrize("output", ["noises/mixed/", "noises/", "noises/mixed.wav"])
+def test_outputs_among_the_noises_are_not_taken_for_noise(output, here):
+    write("noises/hum.wav", 0.1 * white(RATE))
+    command = "mix", "clean.wav", output, "--noise", "noises", "--snr", 5
+    kse(*command)
+    assert "1 skipped" in kse(*command).err
+    command = "mix", "clean.wav", "noises/hum.wav", "--noise", "noises", "--snr", 5, "--overwrite"
+    assert "never written to" in kse(*command, status=2).err
+
+
+def test_a_skipped_mixture_keeps_its_note(here):
+    kse("mix", "clean.wav", "loud.flac", "--snr", -25)
+    rows = table("manifest.csv")
+    assert "samples clipped" in rows[0]["note"]
+    assert "1 skipped" in kse("mix", "clean.wav", "loud.flac", "--snr", -25).err
+    assert table("manifest.csv") == rows

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from kse_cli.methods.config import configure
+from kse_cli.tasks.sweep import experiment
 from tests.support import ROOT, kse, read, start, table, wait_until, write
 
 MIXED = ("sweep", "--clean", "speech", "--noise", "white", "--snr", "0,10", "-m", "subband-kf")
@@ -154,3 +155,21 @@ def test_kept_audio_is_what_the_tables_scored(speech):
     assert "0 to compute" in kse(*command, "--seed", 2, "--dry-run").out
     write("runs/audio/stft-kf/white_5dB/s0.wav", np.zeros(9))
     assert "1 to compute" in kse(*command, "--seed", 2, "--dry-run").out
+
+
+def test_a_pasted_experiment_with_two_best_configs(here):
+    for folder, bands in (("a", 2), ("b", 4)):
+        Path(folder).mkdir()
+        Path(folder, "best.yaml").write_text(f"method: subband-kf\nbands: {bands}")
+    os.rename("clean.wav", "My\u00a0talk.wav")
+    Path("e.yaml").write_text(
+        "```yaml\nClean:\u00a0My\u00a0talk.wav\nnoise: WHITE\nSNR: [−5,\u00a05]\nMethods:\n"
+        "\u00a0-\u00a0Config: a/best.yaml\n - config: b/best.yaml\n - config: Gibson\n"
+        "grid: {Max_Attenuation: 6}\n```",
+        "utf-8",
+    )
+    plan = experiment.load("e.yaml", {}, "runs")
+    assert [mixing.name for mixing in plan.mixings] == ["white_-5dB", "white_5dB"]
+    assert [setting.label for setting in plan.settings[1:]] == [
+        f"{title} max_attenuation=6" for title in ("a/best.yaml", "b/best.yaml", "Gibson")
+    ]

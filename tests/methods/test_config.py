@@ -1,11 +1,13 @@
 import re
 import subprocess
+import textwrap
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from kse_cli import UsageError, enhance, methods
+from kse_cli.methods import config
 from kse_cli.methods.config import configure, presets
 from tests.support import COMMAND, METHODS, RATE, ROOT, kse, read, snr
 
@@ -28,6 +30,37 @@ def test_a_printed_config_reads_back(name, here):
 def test_yaml_as_editors_save_it(encoding, newline, here):
     Path("my.yaml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
     assert configure(None, "my.yaml", {}) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEXT.upper(),
+        TEXT.replace(" ", "\u00a0").replace("\n", "\u202f\r\n"),
+        f"```yaml\n{TEXT}```\n",
+        f"\n  ~~~\n{textwrap.indent(TEXT, '  ')}  ~~~",
+        TEXT.replace("subband-kf", "“Subband‑KF”").replace("4", "４").replace("no", "No."),
+    ],
+    ids=["capitals", "no-break spaces", "fence", "indented fence", "typeset"],
+)
+def test_yaml_as_people_paste_it(text, here):
+    Path("my.yaml").write_text(text, "utf-8")
+    assert configure(None, "my.yaml", {}) == EXPECTED
+
+
+def test_flags_in_capitals():
+    method = configure("Subband-KF", None, {"Formulation": "DIFFERENCE"})
+    assert method.formulation == "difference"
+    assert configure(None, "Gibson", {}) == configure(None, "gibson.yaml", {})
+
+
+def test_a_sweeps_best_yaml_is_never_the_preset(here, monkeypatch):
+    monkeypatch.setattr(config, "presets", lambda: {"best": ROOT / "configs/gibson.yaml"})
+    with pytest.raises(UsageError, match="sweep's folder"):
+        configure(None, "best.yaml", {})
+    Path("best.yaml").write_text(TEXT, "utf-8")
+    assert configure(None, "best.yaml", {}) == EXPECTED
+    assert configure(None, "best", {}).name == "tapered-itkf"
 
 
 def test_set_beats_the_file_which_beats_the_defaults(here):
@@ -74,6 +107,7 @@ LAUGHS = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" fo
     ("text", "message"),
     [
         ("bands: 4\nbands: 8", "line 3: the key 'bands' is repeated"),
+        ("bands: 4\nBands: 8", "the key 'bands' is repeated"),
         ("bnads: 4", "Did you mean 'bands'.*Allowed: bands, taps"),
         ("bands: 3", "bands value '3'.*Allowed: 1, 2, 4, 8"),
         ("bands: true", "Allowed: 1, 2, 4, 8"),

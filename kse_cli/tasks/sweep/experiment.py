@@ -3,7 +3,8 @@
 import itertools
 import math
 import os
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from kse_cli.errors import UsageError, unknown
 from kse_cli.methods.base import Method
 from kse_cli.methods.config import as_dict, as_text, build, presets, read_config, settings_of
 from kse_cli.metrics.names import EXTRA, chosen, numeric
+from kse_cli.spelling import plain, spelt, with_keys_spelt
 from kse_cli.tasks.noises import GENERATED, Mixing, mixings
 from kse_cli.yamlfile import read_mapping
 
@@ -19,6 +21,7 @@ MOST_SETTINGS = 10_000
 MOST_CONDITIONS = 1_000
 BASELINE = "unprocessed"
 _KEYS = ("clean", "noisy", "noise", "snr", "seed", "methods", "grid", "metrics", "rank_by")
+_ENTRY_KEYS = ("method", "config")
 
 
 class Setting(NamedTuple):
@@ -41,16 +44,19 @@ class Experiment:
     rank_by: str
 
 
-def load(path: str | None, flags: Mapping[str, Any]) -> Experiment:
-    """`flags` has the file's keys, and replaces its values; their grids are merged."""
+def load(path: str | None, flags: Mapping[str, Any], folder: str) -> Experiment:
+    """`flags` has the file's keys, and replaces its values; their grids are merged.
+
+    `folder` is for the results, so nothing in it is taken for noise.
+    """
     given = {key: value for key, value in flags.items() if value not in (None, (), [], {})}
     if path is None:
-        return _checked(given)
+        return _checked(given, folder)
     described = read_mapping(path)
     try:
         described = _rebased(described, os.path.dirname(path))
         grid = _mapping(described, "grid") | given.get("grid", {})
-        return _checked(described | given | {"grid": grid})
+        return _checked(described | given | {"grid": grid}, folder)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
 
@@ -85,6 +91,7 @@ def _rebased(described: dict[str, Any], folder: str) -> dict[str, Any]:
     def rebase(path: str) -> str:
         return os.path.join(folder, os.path.expanduser(path))
 
+    described = with_keys_spelt(described, [*_KEYS, "method"])
     if "method" in described and "methods" not in described:
         described["methods"] = described.pop("method")
     for key in described:
@@ -93,15 +100,23 @@ def _rebased(described: dict[str, Any], folder: str) -> dict[str, Any]:
     for key in described.keys() & {"clean", "noisy", "noise"}:
         generated = set(GENERATED if key == "noise" else ())
         paths = _texts(described, key)
-        described[key] = [p if set(p.split(",")) <= generated else rebase(p) for p in paths]
-    for entry in _listed(described.get("methods", [])):
+        described[key] = [
+            p if set(map(plain, p.split(","))) <= generated else rebase(p) for p in paths
+        ]
+    if "methods" in described:
+        described["methods"] = [
+            with_keys_spelt(entry, _ENTRY_KEYS) if isinstance(entry, dict) else entry
+            for entry in _listed(described["methods"])
+        ]
+    for entry in described.get("methods", []):
         if isinstance(entry, dict) and "config" in entry:
             config = _single(entry, "config", "")
-            entry["config"] = config if config in presets() else rebase(config)
+            preset = spelt(config, presets()) in presets()
+            entry["config"] = config if preset else rebase(config)
     return described
 
 
-def _checked(described: Mapping[str, Any]) -> Experiment:
+def _checked(described: Mapping[str, Any], folder: str) -> Experiment:
     noisy, noises, snrs = (_texts(described, key) for key in ("noisy", "noise", "snr"))
     if not (clean := _single(described, "clean", "")):
         raise UsageError("a sweep needs clean references; give --clean")
@@ -114,38 +129,44 @@ def _checked(described: Mapping[str, Any]) -> Experiment:
         raise UsageError(
             f"{conditions} conditions are over the limit of {MOST_CONDITIONS}; split the sweep"
         )
-    rank_by = _single(described, "rank_by", "pesq").lower()
+    rank_by = plain(_single(described, "rank_by", "pesq"))
     metrics = chosen([*_texts(described, "metrics"), *([rank_by] if rank_by in EXTRA else [])])
     if rank_by not in numeric(metrics):
         raise unknown("metric to rank by", rank_by, numeric(chosen(["all"])))
     entries = _listed(described.get("methods", methods.DEFAULT))
     settings, swept = _expand(entries, _mapping(described, "grid"))
     return Experiment(
-        clean, noisy, mixings(noises, snrs, int(seed)), settings, swept, metrics, rank_by
+        clean, noisy, mixings(noises, snrs, int(seed), [folder]), settings, swept, metrics, rank_by
     )
 
 
 def _axes(
     entry: Any, grid: dict[str, Any]
 ) -> tuple[str, str, dict[str, Any], dict[str, list[Any]]]:
-    """An entry's title, its method, the settings of its config, and the values to cross."""
+    """What an entry names, its method, the settings of its config, and the values to cross."""
     own = {"method": entry} if isinstance(entry, str) else entry
     if not isinstance(own, dict) or not own.keys() & {"method", "config"}:
         raise UsageError("each of methods must be a name, or have a 'method' or 'config' key")
     config = _single(own, "config", "") or None
     name, base = read_config(_single(own, "method", "") or None, config)
     known = settings_of(methods.get(name))
-    values = {key: value for key, value in own.items() if key not in ("method", "config")}
-    values |= {key: value for key, value in grid.items() if key in known}
-    title = os.path.basename(config).removesuffix(".yaml") if config else name
-    return title, name, base, {key: _listed(value) for key, value in values.items()}
+    values = with_keys_spelt({key: own[key] for key in own if key not in _ENTRY_KEYS}, known)
+    values |= {key: value for key, value in with_keys_spelt(grid, known).items() if key in known}
+    return config or name, name, base, {key: _listed(value) for key, value in values.items()}
+
+
+def _titles(sources: Iterable[str]) -> dict[str, str]:
+    """File names alone, but for those that several configs have, as two sweeps' best.yaml do."""
+    short = {source: os.path.basename(source).removesuffix(".yaml") for source in sources}
+    counts = Counter(short.values())
+    return {source: title if counts[title] == 1 else source for source, title in short.items()}
 
 
 def _expand(entries: list[Any], grid: dict[str, Any]) -> tuple[list[Setting], list[str]]:
     plans = [_axes(entry, grid) for entry in entries]
     known = dict.fromkeys(key for _, name, _, _ in plans for key in settings_of(methods.get(name)))
     for key in grid:
-        if key not in known:
+        if spelt(key, known) not in known:
             raise unknown("setting", key, known)
     sizes = [math.prod(map(len, axes.values())) for *_, axes in plans]
     if not sizes or 0 in sizes:
@@ -157,14 +178,15 @@ def _expand(entries: list[Any], grid: dict[str, Any]) -> tuple[list[Setting], li
 
     settings: dict[Method, str] = {}
     swept = dict.fromkeys(key for *_, axes in plans for key in axes)
-    for title, name, base, axes in plans:
+    titles = _titles(source for source, *_ in plans)
+    for source, name, base, axes in plans:
         for values in itertools.product(*axes.values()):
             method = build(name, base | dict(zip(axes, values, strict=True)))
             config = as_dict(method)
-            label = " ".join([title, *(f"{key}={as_text(config[key])}" for key in axes)])
+            label = " ".join([titles[source], *(f"{key}={as_text(config[key])}" for key in axes)])
             settings.setdefault(method, label)
-    if len(set(settings.values())) < len(settings):
-        raise UsageError("two configs have the same file name; rename one")
+    if len({BASELINE, *settings.values()}) <= len(settings):
+        raise UsageError("a config has the name of a method or of the baseline; rename it")
     first: dict[str, dict[str, Any]] = {}
     for config in map(as_dict, settings):  # two configs of one method differ in some keys too
         other = first.setdefault(config["method"], config)
