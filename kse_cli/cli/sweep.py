@@ -48,6 +48,7 @@ from kse_cli.errors import UsageError
 @click.option(
     "--dry-run", is_flag=True, help="Check everything and print the size, but run nothing."
 )
+@click.option("--overwrite", is_flag=True, help="Compute every score again.")
 @common.jobs_option
 @common.scheduler_option
 def sweep(
@@ -59,6 +60,7 @@ def sweep(
     fixed: tuple[str, ...],
     keep_audio: bool,
     dry_run: bool,
+    overwrite: bool,
     jobs: int | None,
     scheduler: str | None,
     **flags: object,
@@ -67,12 +69,12 @@ def sweep(
 
     Flags replace the values of EXPERIMENT.yaml. Run again, it computes only what is missing.
     """
-    from kse_cli import __version__, atomic
+    from kse_cli import atomic
     from kse_cli.batch import outputs
     from kse_cli.batch.workers import Workers
+    from kse_cli.tasks.journal import Journal
     from kse_cli.tasks.sweep import experiment
     from kse_cli.tasks.sweep.findings import Findings
-    from kse_cli.tasks.sweep.journal import Journal
     from kse_cli.tasks.sweep.run import cases, missing, run
 
     if not (output or dry_run):
@@ -90,16 +92,18 @@ def sweep(
         outputs.protect(filter(None, [description, *config]), [os.path.join(folder, "best.yaml")])
     found, problems = cases(plan, folder)
     first_few(problems)
-    journal, keep_in = Journal(folder), folder if keep_audio else None
+    journal, keep_in = Journal(folder, overwrite), folder if keep_audio else None
     work = missing(plan, found, journal, keep_in)
 
-    total, new = len(found) * len(plan.settings), sum(len(job.settings) for job in work)
+    total, new = len(found) * len(plan.settings), sum(len(job.wanted) for job in work)
     conditions = counted(len({case.condition for case in found}), "condition")
     size = (
         f"{counted(len(plan.settings) - 1, 'setting')} and the baseline, "
         f"on {counted(len(found), 'file')} in {conditions}: "
         f"{total} rows, {total - new} already there, {new} to compute"
     )
+    if stale := sum(journal.is_stale(j.case.content, s.method) for j in work for s, _ in j.wanted):
+        size += f" ({stale} because the method's code or weights have changed)"
     if dry_run:
         click.echo(size)
         return
@@ -107,21 +111,12 @@ def sweep(
     os.makedirs(folder, exist_ok=True)
     for place, _, _ in os.walk(folder):
         atomic.remove_leftovers(place)
-    failures = {}
     with common.progress(new, "rows") as advance:
-        for case, setting, scores in run(
-            work, plan.metrics, journal, keep_in, Workers(jobs, scheduler)
-        ):
+        for _ in run(work, journal, keep_in, Workers(jobs, scheduler)):
             advance(1)
-            if scores.failed:
-                failures[case, setting] = scores
 
     findings = Findings(
-        plan,
-        found,
-        lambda case, setting: (
-            journal.get(case.content, setting.method, plan.metrics) or failures[case, setting]
-        ),
+        plan, found, lambda case, setting: journal.get(case.content, setting.method, plan.metrics)
     )
     click.echo(f"Ranked by {plan.rank_by}; means with 95 % intervals\n{findings.table().text()}\n")
     click.echo(findings.verdict())
@@ -129,9 +124,10 @@ def sweep(
     rows = [row for group in findings.rows.values() for row in group]
     first_few(dict.fromkeys(f"{row['file']}: {row['note']}" for row in rows if row["note"]))
     common.warn_of_mixed_modes(rows)
-    if older := sorted(journal.versions - {__version__}):
+    if journal.older:
         log.warning(
-            f"some scores are from kse {', '.join(older)}; use a new folder to compute them again"
+            f"some scores are from kse {', '.join(journal.older)}, and may be out of date; "
+            "--overwrite computes them again"
         )
     winner = (
         f"best.yaml is {findings.best.label}"
@@ -139,7 +135,9 @@ def sweep(
         else "nothing has a score to rank by"
     )
     log.info(f"wrote the tables and report.html to {output}; {winner}")
-    if failures:
-        log.error(f"{counted(len(failures), 'row')} failed; the same command tries them again")
-    if failures or problems:
+    if journal.failures:
+        log.error(
+            f"{counted(len(journal.failures), 'row')} failed; the same command tries them again"
+        )
+    if journal.failures or problems:
         raise SystemExit(1)

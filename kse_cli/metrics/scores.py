@@ -16,11 +16,30 @@ from kse_cli.metrics.names import Failed, Undefined, columns
 class Scores:
     names: Sequence[str]
     values: dict[str, Any] = field(default_factory=dict)  # by column; undefined ones are absent
-    notes: list[str] = field(default_factory=list)
+    undefined: dict[str, str] = field(default_factory=dict)  # why, by metric
+    notes: list[str] = field(default_factory=list)  # of the pair as a whole
     failed: bool = False  # for a cause that the user can mend, so it is worth another try
 
+    def __or__(self, other: "Scores") -> "Scores":
+        """Other metrics of the same pair, joined."""
+        return Scores(
+            tuple(dict.fromkeys([*self.names, *other.names])),
+            self.values | other.values,
+            self.undefined | other.undefined,
+            list(dict.fromkeys(self.notes + other.notes)),
+            self.failed or other.failed,
+        )
+
+    @property
+    def remarks(self) -> list[str]:
+        by_reason: dict[str, list[str]] = {}
+        for name in self.names:
+            if name in self.undefined:
+                by_reason.setdefault(self.undefined[name], []).append(name)
+        return self.notes + [f"{', '.join(which)}: {why}" for why, which in by_reason.items()]
+
     def cells(self) -> dict[str, Any]:
-        values = {**self.values, "note": "; ".join(self.notes)}
+        values = {**self.values, "note": "; ".join(self.remarks)}
         return {column: values.get(column) for column in columns(self.names)}
 
 
@@ -50,14 +69,12 @@ def score(
             scores.notes.append(f"{name} scored in pieces of at most {longest} s")
 
     measures = [_measures(reference[:, c].copy(), estimate[:, c].copy(), rate) for c in channels]
-    undefined: dict[str, list[str]] = {}
     for name in names:
         try:
             scores.values[name] = float(np.mean([measure(name) for measure in measures]))
         except Undefined as reason:
-            undefined.setdefault(str(reason), []).append(name)
+            scores.undefined[name] = str(reason)
             scores.failed |= isinstance(reason, Failed)
-    scores.notes += [f"{', '.join(which)}: {reason}" for reason, which in undefined.items()]
     scores.values["pesq_mode"] = pesq.mode_at(rate)
     if "pesq" in scores.values and scores.values["pesq_mode"] == "nb":
         scores.values["pesq_raw"] = float(np.mean([pesq.raw(one("pesq")) for one in measures]))

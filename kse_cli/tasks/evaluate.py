@@ -46,9 +46,9 @@ class Scored(NamedTuple):
         """With the input's scores, a `_gain` column for each metric too."""
         cells = self.estimate.cells()
         if self.noisy:
-            before = self.noisy.values
-            notes = [note for note in self.noisy.notes if note not in self.estimate.notes]
-            cells["note"] = "; ".join([*self.estimate.notes, *(f"noisy: {note}" for note in notes)])
+            before, own = self.noisy.values, self.estimate.remarks
+            others = [f"noisy: {note}" for note in self.noisy.remarks if note not in own]
+            cells["note"] = "; ".join(own + others)
             for name in numeric(self.estimate.names):
                 defined = cells[name] is not None and name in before
                 cells[f"{name}_gain"] = cells[name] - before[name] if defined else None

@@ -1,6 +1,5 @@
 import json
 import os
-import shutil
 import signal
 from pathlib import Path
 
@@ -117,13 +116,6 @@ def test_the_papers_experiments_are_valid(path, speech):
         "to compute"
         in kse("sweep", path, "--clean", "speech", "--noise", "white", "--snr", 5, "--dry-run").out
     )
-
-
-def test_what_format_1_stored_still_opens(here):
-    """These files are never regenerated: a later format must read them or migrate them."""
-    shutil.copytree(ROOT / "tests/stored", ".", dirs_exist_ok=True)
-    assert "0 to compute" in kse("sweep", "experiment.yaml", "-o", "sweep", "--dry-run").out
-    assert "1 skipped" in kse("enhance", "input.wav", "output.wav", "-c", "config.yaml").err
 
 
 def test_a_noisy_folder_inside_the_clean_one_is_not_its_own_reference(speech):

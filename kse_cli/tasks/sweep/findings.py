@@ -11,14 +11,15 @@ from typing import Any
 
 from kse_cli import __version__, atomic
 from kse_cli.methods.config import as_dict, as_text, as_yaml
+from kse_cli.methods.identity import identity
 from kse_cli.metrics.names import LOWER_IS_BETTER, columns, numeric
 from kse_cli.metrics.scores import Scores
 from kse_cli.reports import html
 from kse_cli.reports.statistics import Mean, Row, grouped, paired_lead, summarised, summary_columns
 from kse_cli.reports.tables import Table, write_csv
+from kse_cli.tasks.journal import FORMAT
 from kse_cli.tasks.noises import Mixing
 from kse_cli.tasks.sweep.experiment import BASELINE, Experiment, Setting
-from kse_cli.tasks.sweep.journal import FORMAT
 from kse_cli.tasks.sweep.run import Case, enhanced
 
 _LIBRARIES = ("numpy", "scipy", "numba", "soundfile", "soxr", "pesq", "pystoi")
@@ -143,6 +144,7 @@ class Findings:
             "metrics": experiment.metrics,
             "rank_by": experiment.rank_by,
             "settings": {s.label: as_dict(s.method) for s in experiment.settings if s.method},
+            "code": {s.method.name: identity(s.method) for s in experiment.settings if s.method},
         }
 
     def _write_report(self, path: str) -> None:

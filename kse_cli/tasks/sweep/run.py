@@ -6,7 +6,7 @@ import json
 import os
 import posixpath
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,11 +21,12 @@ from kse_cli.batch.workers import Failure, Workers, attempt
 from kse_cli.errors import FileError, UsageError
 from kse_cli.methods.config import as_dict
 from kse_cli.methods.engine import Enhancer
+from kse_cli.methods.identity import identity
 from kse_cli.metrics.scores import Scores, score
 from kse_cli.tasks.evaluate import WORTH_A_PROCESS, load
+from kse_cli.tasks.journal import Journal
 from kse_cli.tasks.noises import Mixing
 from kse_cli.tasks.sweep.experiment import Experiment, Setting
-from kse_cli.tasks.sweep.journal import Journal
 
 _MOST_A_JOB = 32  # settings; a kill loses at most the jobs under way
 
@@ -49,7 +50,7 @@ class Case:
 
 class Job(NamedTuple):
     case: Case
-    settings: list[Setting]
+    wanted: list[tuple[Setting, tuple[str, ...]]]  # with the metrics that each lacks
 
 
 def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
@@ -106,28 +107,31 @@ def _kept(folder: str, setting: Setting, case: Case) -> tuple[str, dict[str, Any
     path = os.path.join(
         folder, "audio", title, os.path.splitdrive(case.condition)[1].lstrip("/\\"), name
     )
-    return path, {
-        "input": case.content,
-        "config": as_dict(setting.method) if setting.method else {},
-    }
+    if setting.method is None:
+        return path, {"input": case.content, "config": {}}
+    made_by = {"config": as_dict(setting.method), "code": identity(setting.method)}
+    return path, {"input": case.content, **made_by}
 
 
 def missing(
     experiment: Experiment, found: list[Case], journal: Journal, keep_in: str | None
 ) -> list[Job]:
-    def wanted(setting: Setting, case: Case) -> bool:
-        if keep_in and not records.is_finished(*_kept(keep_in, setting, case)):
-            return True
-        return journal.get(case.content, setting.method, experiment.metrics) is None
+    def wanted(case: Case) -> Iterator[tuple[Setting, tuple[str, ...]]]:
+        for setting in experiment.settings:
+            unkept = bool(keep_in and not records.is_finished(*_kept(keep_in, setting, case)))
+            names = journal.lacking(case.content, setting.method, experiment.metrics, renew=unkept)
+            if names or unkept:
+                yield setting, names
 
-    jobs = (Job(case, [s for s in experiment.settings if wanted(s, case)]) for case in found)
-    return [job for job in jobs if job.settings]
+    jobs = (Job(case, list(wanted(case))) for case in found)
+    return [job for job in jobs if job.wanted]
 
 
-def _score_job(names: Sequence[str], keep_in: str | None, job: Job) -> list[Scores | Failure]:
+def _score_job(keep_in: str | None, job: Job) -> list[Scores | Failure]:
     clean, noisy, rate = job.case.load()
 
-    def one(setting: Setting) -> Scores:
+    def one(wanted: tuple[Setting, tuple[str, ...]]) -> Scores:
+        setting, names = wanted
         audio = enhanced(setting, clean, noisy, rate)
         if keep_in:
             path, recipe = _kept(keep_in, setting, job.case)
@@ -140,26 +144,23 @@ def _score_job(names: Sequence[str], keep_in: str | None, job: Job) -> list[Scor
             )
         return score(clean, audio, rate, names)
 
-    return [attempt(one, setting) for setting in job.settings]
+    return [attempt(one, wanted) for wanted in job.wanted]
 
 
-def run(
-    jobs: list[Job], names: Sequence[str], journal: Journal, keep_in: str | None, workers: Workers
-) -> Iterator[tuple[Case, Setting, Scores]]:
-    """Yield each new score once the journal has it. A failure is left out, to be tried again."""
-    cells = sum(len(job.settings) for job in jobs)
+def run(jobs: list[Job], journal: Journal, keep_in: str | None, workers: Workers) -> Iterator[None]:
+    """Yield once for each row, when the journal has it."""
+    cells = sum(len(job.wanted) for job in jobs)
     size = min(_MOST_A_JOB, max(4, cells // (4 * workers.count)))
     pieces = [
-        Job(job.case, job.settings[first : first + size])
+        Job(job.case, job.wanted[first : first + size])
         for job in jobs
-        for first in range(0, len(job.settings), size)
+        for first in range(0, len(job.wanted), size)
     ]
-    task = functools.partial(_score_job, names, keep_in)
+    task = functools.partial(_score_job, keep_in)
     for job, results in workers.run(task, pieces, worth=1 + cells // WORTH_A_PROCESS):
-        each = [results] * len(job.settings) if isinstance(results, Failure) else results
-        for setting, result in zip(job.settings, each, strict=True):
+        each = [results] * len(job.wanted) if isinstance(results, Failure) else results
+        for (setting, names), result in zip(job.wanted, each, strict=True):
             if isinstance(result, Failure):
                 result = Scores(names, notes=[result.of(job.case.name)], failed=True)
-            if not result.failed:
-                journal.add(job.case.content, setting.method, result)
-            yield job.case, setting, result
+            journal.add(job.case.content, setting.method, result)
+            yield

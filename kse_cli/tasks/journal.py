@@ -1,0 +1,115 @@
+"""A results folder's memory: a line of JSON for each score, added as soon as it is known."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from kse_cli import __version__
+from kse_cli.errors import FileError, UsageError, describe
+from kse_cli.methods.base import Method
+from kse_cli.methods.config import as_dict, restore
+from kse_cli.methods.identity import identity
+from kse_cli.metrics.scores import Scores
+
+FORMAT = 2
+NAME = "scores.jsonl"
+
+
+class Journal:
+    """Scores by the content of their input and by their full config, whatever grid they were in.
+
+    Those of other code or weights do not count. Format 1 does not say which code it was, so its
+    scores do count, and `older` lets the caller say that they may be out of date.
+    """
+
+    def __init__(self, folder: str, overwrite: bool) -> None:
+        self._path = os.path.join(folder, NAME)
+        self._entries: dict[tuple[str, Method | None], dict[str, Any]] = {}
+        self._superseded: set[tuple[str, Method | None]] = set()
+        self.failures: dict[tuple[str, Method | None], Scores] = {}  # of this run; never stored
+        self.versions: set[str] = set()  # of kse, among the scores looked up
+        if os.path.isfile(self._path):
+            self._read()
+        if overwrite:
+            self._entries.clear()
+
+    def _read(self) -> None:
+        restored: dict[str, Method | None] = {}
+        with open(self._path, "rb") as file:
+            for line in file:
+                try:
+                    entry = json.loads(line)
+                    newer = entry["format"] > FORMAT
+                    config = None if newer else entry["config"]
+                except (ValueError, LookupError, TypeError):
+                    continue  # a line that a kill cut short; its score is computed again
+                if newer:
+                    raise UsageError(
+                        f"{self._path}: a newer kse wrote it; upgrade, or use another folder"
+                    )
+                if (text := str(config)) not in restored:
+                    restored[text] = config and restore(config)
+                if config and not restored[text]:
+                    continue
+                key = entry["input"], (method := restored[text])
+                self._entries[key] = entry
+                if method and entry["format"] > 1 and entry["code"] != identity(method):
+                    del self._entries[key]
+                    self._superseded.add(key)
+
+    @property
+    def older(self) -> list[str]:
+        return sorted(self.versions - {__version__})
+
+    def is_stale(self, content: str, method: Method | None) -> bool:
+        """Whether the only scores are those of other code or weights."""
+        return (content, method) in self._superseded and (content, method) not in self._entries
+
+    def lacking(
+        self, content: str, method: Method | None, names: Sequence[str], renew: bool = False
+    ) -> tuple[str, ...]:
+        """The metrics to compute. One row never mixes two versions; `renew` wants this one's."""
+        entry = self._entries.get((content, method))
+        absent = tuple(name for name in names if not entry or name not in entry["metrics"])
+        return tuple(names) if (absent or renew) and not _is_ours(entry) else absent
+
+    def get(self, content: str, method: Method | None, names: Sequence[str]) -> Scores:
+        if failure := self.failures.get((content, method)):
+            return dataclasses.replace(failure, names=names)
+        entry = self._entries[content, method]
+        self.versions.add(entry["kse"])
+        return _scores(entry, names)
+
+    def add(self, content: str, method: Method | None, scores: Scores) -> None:
+        if _is_ours(earlier := self._entries.get((content, method), {})):
+            scores = _scores(earlier, earlier["metrics"]) | scores
+        if scores.failed:
+            self.failures[content, method] = scores
+            return
+        entry = self._entries[content, method] = {
+            "format": FORMAT,
+            "kse": __version__,
+            "input": content,
+            "config": method and as_dict(method),
+            "code": method and identity(method),
+            "metrics": list(scores.names),
+            "values": scores.values,
+            "undefined": scores.undefined,
+            "notes": scores.notes,
+        }
+        try:
+            with open(self._path, "ab") as file:
+                # The line break goes first, so that a line cut short never swallows the next.
+                file.write(b"\n" * bool(file.tell()) + json.dumps(entry).encode())
+        except OSError as error:
+            raise FileError(f"{self._path}: cannot be written: {describe(error)}") from None
+
+
+def _is_ours(entry: dict[str, Any] | None) -> bool:
+    return bool(entry and (entry["format"], entry["kse"]) == (FORMAT, __version__))
+
+
+def _scores(entry: dict[str, Any], names: Sequence[str]) -> Scores:
+    return Scores(names, entry["values"], entry.get("undefined", {}), entry["notes"])

@@ -1,0 +1,84 @@
+"""The files in tests/stored are never regenerated: a later format must read or migrate them."""
+
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from kse_cli.metrics import pesq, ratios, stoi
+from kse_cli.tasks import journal
+from tests.support import COMMAND, ROOT, kse, table
+
+STORED = "sweep", "experiment.yaml", "-j1", "-o"
+PLUGIN = """
+from kse_cli.methods import Estimate, Method
+
+class Scale(Method, frozen=True, kw_only=True):
+    name = "scale"
+
+    def enhance(self, clip):
+        return Estimate(clip.samples * {})
+"""
+
+
+@pytest.fixture
+def stored(here):
+    shutil.copytree(ROOT / "tests/stored", ".", dirs_exist_ok=True)
+
+
+def lines(folder):
+    return list(map(json.loads, Path(folder, "scores.jsonl").read_text().splitlines()))
+
+
+def test_format_1_opens_whole_but_is_not_passed_off_as_current(stored):
+    old = lines("sweep")
+    said = kse(*STORED, "sweep").err
+    assert "0 to compute" in said
+    assert "from kse 0.1.0, and may be out of date; --overwrite" in said
+    assert sorted(float(row["snr"]) for row in table("sweep/results.csv")) == pytest.approx(
+        sorted(line["values"]["snr"] for line in old)
+    )
+    assert "6 to compute" in kse(*STORED, "sweep", "--overwrite", "--dry-run").out
+    assert "out of date" not in kse(*STORED, "sweep", "--metrics", "llr").err
+    assert lines("sweep")[:6] == old
+
+
+def test_format_2_counts_only_for_its_own_code(stored, monkeypatch):
+    command = *STORED, "sweep-2", "--metrics", "llr", "--dry-run"
+    monkeypatch.setattr(journal, "identity", lambda _: lines("sweep-2")[-1]["code"])
+    assert "6 already there, 0 to compute" in kse(*command).out
+    monkeypatch.setattr(journal, "identity", lambda _: "other")
+    assert "4 to compute (4 because the method's code" in kse(*command).out
+
+
+def test_a_newer_format_is_refused(stored):
+    Path("sweep/scores.jsonl").write_text('{"format": 3}')
+    assert "a newer kse" in kse(*STORED, "sweep", status=2).err
+
+
+def test_adding_a_metric_computes_only_that_metric(stored, monkeypatch):
+    command = "sweep", "--clean", "reference.wav", "--noisy", "reference.wav", "-m", "mmse-stsa"
+    kse(*command, "-o", "straight", "--metrics", "si_sdr")
+    kse(*command, "-o", "stepwise")
+    for module, name in ((pesq, "pesq"), (stoi, "stoi"), (ratios, "snr")):
+        monkeypatch.delattr(module, name)
+    kse(*command, "-o", "stepwise", "--metrics", "si_sdr")
+    rows = table("stepwise/results.csv")
+    assert rows == table("straight/results.csv")
+    assert rows[0]["note"].startswith("snr, si_sdr: infinite")
+
+
+def test_a_changed_plugin_is_scored_again(stored):
+    (installed := Path("kse_scale-1.dist-info")).mkdir()
+    (installed / "METADATA").write_text("Name: kse-scale\nVersion: 1\n")
+    (installed / "entry_points.txt").write_text("[kse.methods]\nscale = kse_scale:Scale\n")
+    command = "sweep", "--clean=reference.wav", "--noisy=input.wav", "-mscale", "--keep-audio"
+    found = []
+    for gain in (1, 0.625):
+        Path("kse_scale.py").write_text(PLUGIN.format(gain))
+        subprocess.run([*COMMAND, *command, "-o", "runs"], check=True)
+        [kept] = Path("runs/audio/scale").glob("*/input.wav")
+        found.append((table("runs/results.csv")[1]["snr"], kept.read_bytes()))
+    assert all(before != after for before, after in zip(*found, strict=True))
