@@ -1,5 +1,6 @@
 import csv
 import logging
+import re
 import subprocess
 import sys
 import time
@@ -62,6 +63,13 @@ def wait_until(condition, seconds=90):
 
 def run_ffmpeg(*args):
     subprocess.run(["ffmpeg", "-v", "error", "-y", *map(str, args)], check=True)
+
+
+def ebur128(path, track=0):
+    """ffmpeg's integrated loudness and true peak."""
+    meter = ["-map", f"0:a:{track}", "-af", "ebur128=peak=true", "-f", "null", "-"]
+    log = subprocess.run(["ffmpeg", "-i", path, *meter], capture_output=True, text=True).stderr
+    return [float(re.findall(rf"{name}: +(\S+)", log)[-1]) for name in (" I", "Peak")]
 
 
 def read(path):

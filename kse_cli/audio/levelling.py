@@ -1,0 +1,117 @@
+"""Bring audio to a loudness, with a look-ahead limiter that keeps its true peaks under -1 dBTP."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from kse_cli.arrays import Floats
+from kse_cli.audio.formats import Info
+from kse_cli.audio.loudness import TAPS, integrated, pieces, true_peaks
+
+_HIGHEST_PEAK = -1.15  # dBTP: -1, less what two meters may differ by
+_CLOSE_ENOUGH = 0.1  # LU
+_DUCK_SECONDS = 0.02
+_LOCAL_TRIES = 3
+
+
+class _Limiter(NamedTuple):
+    attack: int  # in steps of a millisecond
+    release: int
+    most_push: float  # dB of gain that may go to making up for it
+
+
+# A faster one distorts more, and leaves more of what lies between the peaks.
+_LIMITERS = _Limiter(5, 80, 6), _Limiter(3, 20, 12), _Limiter(1, 3, 24)
+
+
+class Leveller:
+    """Reads its audio several times. After `accepts`, `loudness` and `overs` are the file's."""
+
+    def __init__(self, info: Info, audio: Iterable[Floats], target: float, lossy: bool) -> None:
+        self.info, self._audio, self._target = info, audio, target
+        self.loudness, self.overs = -math.inf, 0
+        self._ceiling = _HIGHEST_PEAK - (0.7 if lossy else 0.1)
+        self._ducks = np.empty((0, 2))  # seconds, and the dB to take off there
+        self._gain, self._limiter, self._tries = 0.0, _LIMITERS[0], 0
+        self._unlevelled = integrated(audio, info, gate=-math.inf)  # it may be very quiet
+        self._in_reach = math.isfinite(self._unlevelled) and self._aim_at(target)
+
+    def blocks(self) -> Iterator[Floats]:
+        attack, release, _ = self._limiter
+        step, reach = max(1, self.info.rate // 1000), release + TAPS
+        factor, highest = (
+            np.float32(10 ** (self._gain / 20)),
+            10 ** ((self._ceiling - self._gain) / 20),
+        )
+        # How much of a step's cut applies at the edges of the steps after and before it.
+        dip = np.r_[np.hanning(2 * release + 1)[:release], 1, np.hanning(2 * attack + 1)[attack:]]
+        ramp = np.arange(step, dtype=np.float32) / step
+        for number, piece in enumerate(
+            pieces(self._audio, self.info.channels, 1000 * step, reach * step)
+        ):
+            out = piece[reach * step : -reach * step] * factor
+            cuts = 20 * np.log10(np.maximum(true_peaks(piece, step, highest) / highest, 1))
+            cuts += self._ducked((1000 * number - reach + np.arange(len(cuts))) * step)
+            if cuts.any():
+                around = sliding_window_view(cuts, len(dip))[reach - release - 1 :]
+                cut = (around[: len(out) // step + 2] * dip).max(axis=1)
+                edges = (10 ** (-cut / 20)).astype(np.float32)[:, None]
+                out *= (edges[:-1] + ramp * (edges[1:] - edges[:-1])).reshape(-1, 1)[: len(out)]
+            yield out
+
+    def accepts(self, info: Info, written: Iterable[Floats]) -> bool:
+        """Measure what a codec made of `blocks`. If it is wrong, later ones allow for it."""
+        overs: list[tuple[float, float]] = []
+        self.loudness = integrated(_watched(written, info, overs), info)
+        self.overs, self._tries = len(overs), self._tries + 1
+        off = self._in_reach and abs(self.loudness - self._target) > 2.5 * _CLOSE_ENOUGH
+        lost = integrated(self.blocks(), self.info) - self.loudness if off else 0
+        if overs:
+            # Codecs overshoot in few places, by several dB. The rest need not pay for those.
+            self._ducks = np.concatenate([self._ducks, np.add(overs, (0, 0.5))])
+            if self._tries > _LOCAL_TRIES:
+                self._ceiling -= max(excess for _, excess in overs)
+        if off:
+            self._in_reach = self._aim_at(self._target + lost)
+        return not (overs or off)
+
+    def _aim_at(self, loudness: float) -> bool:
+        """Find the gentlest limiter and the gain that reach it, if any do."""
+        plain = loudness - self._unlevelled
+        for limiter in _LIMITERS:
+            self._limiter, self._gain = limiter, plain
+            most, slope, last = plain + limiter.most_push, 1.0, None
+            for _ in range(8):  # the secant method
+                short = loudness - integrated(self.blocks(), self.info)
+                if abs(short) <= _CLOSE_ENOUGH:
+                    return True
+                if short > 0 and self._gain == most:
+                    break
+                if last:
+                    slope = min(max((last[1] - short) / (self._gain - last[0]), 0.1), 1.0)
+                last, self._gain = (self._gain, short), min(self._gain + short / slope, most)
+        return False
+
+    def _ducked(self, frames: Floats) -> Floats:
+        """The dB to take off at each of these frames, for overshoots that were found nearby."""
+        seconds, (times, depths) = frames / self.info.rate, self._ducks.T
+        near = (seconds[0] - 1 < times) & (times < seconds[-1] + 1)
+        within = np.abs(seconds[:, None] - times[near]) < _DUCK_SECONDS
+        return np.asarray(within @ depths[near])
+
+
+def _watched(
+    audio: Iterable[Floats], info: Info, overs: list[tuple[float, float]]
+) -> Iterator[Floats]:
+    """The same audio, while `overs` gets the time and the excess of each peak too high."""
+    step, highest = round(info.rate * _DUCK_SECONDS) + TAPS, 10 ** (_HIGHEST_PEAK / 20)
+    for number, piece in enumerate(pieces(audio, info.channels, 50 * step, step)):
+        peaks = true_peaks(piece, step, highest)[1:-1] / highest
+        for index in np.flatnonzero(peaks > 1):
+            overs.append(
+                ((50 * number + index + 0.5) * step / info.rate, 20 * np.log10(peaks[index]))
+            )
+        yield piece[step:-step]
