@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from kse_cli.audio.formats import is_audio
+from kse_cli.audio.formats import HEADERLESS, extension, is_audio
 from kse_cli.errors import UsageError, describe
 
 Identity = tuple[int, int]
@@ -35,6 +35,16 @@ def identity(path: str) -> Identity | None:
 
 
 def find(path: str, excluding: Iterable[str] = ()) -> Listing:
+    """As `listed`, but a folder with no audio is an error."""
+    listing = listed(path, excluding)
+    if not listing.names:
+        raise UsageError(
+            "\n".join(listing.errors) or f"{path}: no audio files in it; check the path"
+        )
+    return listing
+
+
+def listed(path: str, excluding: Iterable[str] = (), headerless: bool = False) -> Listing:
     """List a file or a folder tree, following links but not loops, and none of `excluding`."""
     if not os.path.exists(path):
         raise UsageError(f"{path}: no such file or folder; check the path")
@@ -53,18 +63,16 @@ def find(path: str, excluding: Iterable[str] = ()) -> Listing:
                 for entry in entries:
                     if entry.name == STATE_FOLDER or entry.name.startswith(("._", ".kse-")):
                         continue
-                    if os.path.isdir(entry):
+                    if os.path.isdir(entry) if entry.is_symlink() else entry.is_dir():
                         if (folder := identity(entry.path)) not in closed:
                             pending.append((f"{prefix}{entry.name}/", closed | {folder}))
-                    elif is_audio(entry.name):
+                    elif is_audio(entry.name) or (
+                        headerless and extension(entry.name) in HEADERLESS
+                    ):
                         listing.names.append(prefix + entry.name)
                     else:
                         listing.others += 1
         except OSError as error:
             listing.errors.append(f"{listing.path(prefix)}: cannot be listed: {describe(error)}")
-    if not listing.names:
-        raise UsageError(
-            "\n".join(listing.errors) or f"{path}: no audio files in it; check the path"
-        )
     listing.names.sort()
     return listing

@@ -4,7 +4,7 @@ import logging
 import os
 import posixpath
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from kse_cli.audio.formats import WRITABLE, extension, is_audio
 from kse_cli.batch.discovery import Listing, identity
@@ -13,10 +13,10 @@ from kse_cli.errors import UsageError, unknown
 log = logging.getLogger("kse")
 
 
-def checked_format(name: str) -> str:
+def checked_format(name: str, allowed: Collection[str] = WRITABLE) -> str:
     """An extension that can be written, from one with or without its dot."""
-    if (suffix := name.lower().removeprefix(".")) not in WRITABLE:
-        raise unknown("output format", name, WRITABLE)
+    if (suffix := name.lower().removeprefix(".")) not in allowed:
+        raise unknown("output format", name, allowed)
     return suffix
 
 
@@ -26,41 +26,44 @@ def is_folder(listing: Listing, output: str) -> bool:
 
 def paths(listing: Listing, output: str, file_format: str | None) -> list[str]:
     """An output for each input: `output` itself if it names a file, else its mirror under it."""
-    if is_folder(listing, output):
-        check_folder(output)
-        return [os.path.join(output, name) for name in _mirrored(listing.names, file_format)]
-    if not (suffix := extension(os.path.basename(output))):
-        raise UsageError(f"{output}: add an extension such as .wav, or end it with / for a folder")
-    if checked_format(suffix) != (file_format or suffix):
-        raise UsageError(
-            f"{output}: its extension sets its format, and --format says otherwise; drop one"
-        )
-    return [output]
+    if not is_folder(listing, output):
+        check_file(output, file_format)
+        return [output]
+    check_folder(output)
+    suffixes = [file_format or kept_format(name) for name in listing.names]
+    return [os.path.join(output, name) for name in converted(listing.names, suffixes)]
 
 
-def _mirrored(names: list[str], file_format: str | None) -> list[str]:
-    """Each input's name in the output folder. Those that would meet keep both extensions."""
+def kept_format(name: str) -> str:
+    return suffix if (suffix := extension(name)) in WRITABLE else "wav"
 
-    def suffix(name: str) -> str:
-        return file_format or (extension(name) if extension(name) in WRITABLE else "wav")
 
-    def renamed(name: str) -> str:
-        same = extension(name) == suffix(name)
-        return name if same else f"{posixpath.splitext(name)[0]}.{suffix(name)}"
-
-    outputs = list(map(renamed, names))
+def converted(names: list[str], suffixes: list[str]) -> list[str]:
+    """Each name with its new extension. Those that would meet keep both extensions."""
+    outputs = [
+        name if extension(name) == suffix else f"{posixpath.splitext(name)[0]}.{suffix}"
+        for name, suffix in zip(names, suffixes, strict=True)
+    ]
     counts = Counter(outputs)
     for index, name in enumerate(names):
-        if counts[outputs[index]] > 1 and outputs[index] != name:
+        if counts[output := outputs[index]] > 1 and output != name:
             log.warning(
-                f"{name}: another input also maps to {outputs[index]}, "
-                f"so its output is {name}.{suffix(name)}"
+                f"{name}: another input also maps to {output}, so its output keeps both extensions"
             )
-            outputs[index] = f"{name}.{suffix(name)}"
-    name, count = Counter(outputs).most_common(1)[0]
-    if count > 1:
-        raise UsageError(f"{count} inputs would all be written to {name}; rename one")
+            outputs[index] = f"{name}.{suffixes[index]}"
+    for name, count in Counter(outputs).most_common(1):
+        if count > 1:
+            raise UsageError(f"{count} inputs would all be written to {name}; rename one")
     return outputs
+
+
+def check_file(path: str, file_format: str | None, allowed: Collection[str] = WRITABLE) -> None:
+    if not (suffix := extension(os.path.basename(path))):
+        raise UsageError(f"{path}: add an extension such as .wav, or end it with / for a folder")
+    if checked_format(suffix, allowed) != (file_format or suffix):
+        raise UsageError(
+            f"{path}: its extension sets its format, and --format says otherwise; drop one"
+        )
 
 
 def check_folder(path: str) -> None:

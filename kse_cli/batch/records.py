@@ -117,6 +117,11 @@ def is_finished(output: str, recipe: Recipe) -> bool:
         return False
 
 
+def is_ours(path: str) -> bool:
+    """Whether kse ever wrote an output by this name."""
+    return os.path.exists(_record_path(path))
+
+
 def remove_leftovers(outputs: Iterable[str]) -> None:
     """Of killed runs, in the folders of these outputs."""
     for folder in set(map(os.path.dirname, outputs)):

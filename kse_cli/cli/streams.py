@@ -12,7 +12,9 @@ from kse_cli.errors import UsageError
 
 
 @contextlib.contextmanager
-def spooled(source: str, output: str, file_format: str | None) -> Iterator[tuple[str, str]]:
+def spooled(
+    source: str, output: str | None, file_format: str | None
+) -> Iterator[tuple[str, str | None]]:
     """Paths that stand in for the two arguments. A named pipe counts as a stream too."""
     piped = source == "-" or (
         os.path.exists(source) and not (os.path.isfile(source) or os.path.isdir(source))
@@ -20,6 +22,8 @@ def spooled(source: str, output: str, file_format: str | None) -> Iterator[tuple
     if not piped and output != "-":
         yield source, output
         return
+    if output is None:
+        raise UsageError(f"{source}: it is a stream, so nothing can go beside it; name an output")
     if source == "-" and sys.stdin.isatty():
         raise UsageError("'-' reads audio from stdin, which is a terminal; pipe a file in")
     if output == "-" and (sys.stdout.isatty() or os.path.isdir(source)):

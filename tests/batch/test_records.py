@@ -19,7 +19,7 @@ def stored(here):
 
 
 def code_is(monkeypatch, code):
-    monkeypatch.setattr("kse_cli.tasks.enhance.run.identity", lambda _: code)
+    monkeypatch.setattr("kse_cli.tasks.enhance.task.identity", lambda _: code)
 
 
 def test_an_output_of_format_1_is_ours_but_out_of_date(stored):

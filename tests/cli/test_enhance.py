@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kse_cli import __version__, enhance
+from kse_cli import __version__, enhance, methods
 from kse_cli.methods import segments
 from tests.support import COMMAND, METHODS, RATE, kse, read, recordings, snr, table, write
 
@@ -97,6 +97,23 @@ def test_two_inputs_never_share_an_output(here, noisy):
         ("noisy.wav out.wav --noise 2:1", "span of seconds"),
         ("noisy.wav out.wav --config kalman-clean", "--clean"),
         ("noisy.wav out.wav --plot look.txt", "picture format"),
+        ("noisy.wav out.wav --noise 1:75-1:80", "like 1:12-1:15"),
+        ("noisy.wav out.wav --loudness 16", "from -60 to -5 LUFS"),
+        ("noisy.wav out.wav --loudness nan", "from -60 to -5 LUFS"),
+        ("noisy.wav out.wav --rate 44", "like 44100"),
+        ("noisy.wav out.wav --removed noisy.wav --overwrite", "never written to"),
+        ("noisy.wav out.wav --removed ./out.wav", "the output too"),
+        ("noisy.wav out.wav --removed -", "audio file's name"),
+        ("noisy.wav clean.wav -o out --removed rest.wav", "one input file"),
+        (". out --plot look.png", "draws one file"),
+        ("noisy.wav out.wav --raw-type mulaw", "need a --raw-rate"),
+        ("noisy.wav out.wav --raw-rate 8000 --raw-type ulaw", "Did you mean 'mulaw'"),
+        ("noisy.wav out.wav --keep-picture", "drop the flag"),
+        ("noisy.wav out.wav -m subband-kf --dereverb", "subband-kf cannot take out echo"),
+        ("noisy.wav clean.wav out/", "with -o"),
+        ("noisy.wav clean.wav -o out.wav", "give a folder"),
+        ("noisy.wav - -o out", "one input and its output"),
+        ("noisy.wav clean.wav -o . --overwrite", "never written to"),
     ],
 )
 def test_wrong_usage_changes_nothing(arguments, message, here):
@@ -104,6 +121,30 @@ def test_wrong_usage_changes_nothing(arguments, message, here):
     before = recordings(".")
     assert message in kse("enhance", *arguments.split(), status=2).err
     assert recordings(".") == before
+
+
+def test_dereverb_is_a_setting(here, monkeypatch):
+    class Dry(methods.Method, frozen=True, kw_only=True):
+        name = "dry"
+        dereverb: bool = False
+
+        def enhance(self, clip):
+            return methods.Estimate(clip.samples * (not self.dereverb))
+
+    monkeypatch.setattr(methods, "get", lambda _: Dry)
+    kse("enhance", "noisy.wav", "out.wav", "-m", "dry", "--dereverb")
+    assert not read("out.wav").any()
+    assert "1 skipped" in kse("enhance", "noisy.wav", "out.wav", "--set=dereverb=true").err
+
+
+def test_headerless_samples(here, noisy):
+    write("in/call.raw", np.stack([noisy, noisy], 1), format="RAW", subtype="FLOAT", endian="BIG")
+    assert "--raw-rate" in kse("enhance", "in/call.raw", status=1).err
+    assert "--raw-rate" in kse("enhance", "in", "out", status=2).err
+    command = "enhance", "in", "out", "--raw-type=F32BE", "--raw-channels=2", "--max-attenuation=0"
+    kse(*command, "--raw-rate", RATE)
+    np.testing.assert_array_equal(read("out/call.wav"), np.stack([noisy, noisy], 1))
+    assert "other settings" in kse(*command, "--raw-rate", 8000, status=1).err
 
 
 def test_noise_from_a_span_or_a_file(here, noisy):

@@ -3,18 +3,18 @@
 import os
 
 from kse_cli import atomic
+from kse_cli.arrays import Floats
 from kse_cli.audio import read
 from kse_cli.audio.formats import extension
-from kse_cli.errors import UsageError, unknown
-from kse_cli.tasks.enhance.run import Job, Task
+from kse_cli.audio.resample import resample
+from kse_cli.errors import unknown
+from kse_cli.tasks.enhance.task import Job, Task
 
 _SECONDS = 20
 _FORMATS = ("png", "svg", "pdf", "jpg")
 
 
-def check(path: str, source: str) -> None:
-    if os.path.isdir(source):
-        raise UsageError("--plot draws one file; for a folder, use 'kse evaluate --html'")
+def check(path: str) -> None:
     if extension(path) not in _FORMATS:
         raise unknown("picture format", extension(path), _FORMATS)
 
@@ -23,19 +23,25 @@ def draw(path: str, task: Task, job: Job) -> None:
     """Of the loudest channel. The method runs again on the excerpt, for its Kalman gain."""
     from kse_cli.reports import plots
 
-    before, after, clean = (
-        read.read(read.probe(file), lambda _: None, stop=_SECONDS) if file else None
-        for file in (job.source, job.output, job.clean)
-    )
-    assert before is not None and after is not None
-    info, channel = read.probe(job.source), int((before**2).sum(axis=0).argmax())
-    noise = task.noise.sample(info) if task.noise else None
-    hints = (None if x is None else x[:, channel % x.shape[1]] for x in (noise, clean))
-    gain = task.enhancer.channel(before[:, channel], info.rate, *hints).gain
+    info = read.probe(job.source, task.raw)
+
+    def excerpt(file: str) -> Floats:
+        its = read.probe(file, task.raw)
+        return resample(read.read(its, lambda _: None, stop=_SECONDS), its.rate, info.rate)
+
+    def of_channel(audio: Floats) -> Floats:
+        return audio[:, channel % audio.shape[1]]
+
+    before = excerpt(job.source)
+    channel = int((before**2).sum(axis=0).argmax())
+    noise = of_channel(task.noise.sample(info).audio) if task.noise else None
+    clean = of_channel(excerpt(job.clean)) if job.clean else None
+    gain = task.enhancer.channel(before[:, channel], info.rate, noise, clean).gain
+    after = of_channel(excerpt(job.output))
     part = f", first {_SECONDS} s" * (info.seconds > _SECONDS)
     signals = {
         f"Before: {os.path.basename(job.source)}{part}": before[:, channel],
-        f"After: {task.enhancer.method.name}{' (oracle)' * bool(job.clean)}": after[:, channel],
+        f"After: {task.enhancer.method.name}{' (oracle)' * bool(job.clean)}": after,
     }
     with atomic.writing(path) as file:
         file.write(plots.encoded(plots.before_and_after(signals, info.rate, gain), extension(path)))

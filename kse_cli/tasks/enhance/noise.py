@@ -1,0 +1,142 @@
+"""`enhance --noise`: where the noise can be heard alone."""
+
+import functools
+import hashlib
+import logging
+import math
+import os
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.audio import read
+from kse_cli.audio.formats import Info, Raw
+from kse_cli.audio.read import Warn
+from kse_cli.audio.resample import resample
+from kse_cli.errors import FileError, UsageError, describe
+from kse_cli.methods.config import configure
+from kse_cli.methods.engine import Enhancer, check_noise
+
+log = logging.getLogger("kse")
+
+_LONGEST = 60  # seconds of a noise sample that are used
+_SPEECH_DB = (
+    -8
+)  # The default method keeps more of speech at 0 dB SNR, and less of nearly any noise.
+_CLOCK = r"((?:\d+:(?:[0-5]?\d:)?(?=[0-5]?\d(?!\d)))?\d+(?:\.\d*)?)"  # 72, 1:12 or 0:01:12.5
+_CLOCK_SPAN = re.compile(rf"{_CLOCK} *[-–] *{_CLOCK}?")
+
+
+class Sample(NamedTuple):
+    audio: Floats
+    rate: int
+    digest: str
+
+    @classmethod
+    def of(cls, audio: Floats, rate: int) -> "Sample":
+        return cls(audio, rate, hashlib.sha256(audio.tobytes()).hexdigest())
+
+    def holds_speech(self) -> bool:
+        """By how much of it the default method takes for speech."""
+        kept = Enhancer(configure(None, None, {})).whole(self.audio, self.rate)
+        power = [np.var(audio, axis=0, dtype=float).sum() for audio in (kept, self.audio)]
+        return bool(power[0] > power[1] * 10 ** (_SPEECH_DB / 10))
+
+
+@dataclass(frozen=True)
+class Span:
+    """Of each input, in seconds."""
+
+    start: float
+    stop: float
+
+    def sample(self, source: Info) -> Sample:
+        return Sample.of(_read(source, self.start, self.stop), source.rate)
+
+    def check(self, sample: Sample, warn: Warn) -> None:
+        if sample.holds_speech():
+            stop = self.start + len(sample.audio) / sample.rate
+            warn(
+                f"the noise span, from {self.start:g} to {stop:g} s, seems to hold speech, which "
+                "will be taken for noise; give a pause, with minutes written like 1:12-1:15"
+            )
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: str
+    raw: Raw | None
+
+    def sample(self, source: Info) -> Sample:
+        """At the rate of `source`."""
+        return _resampled(self, self._stamp(), source.rate)
+
+    def _stamp(self) -> tuple[int, ...]:
+        """A cluster's worker outlives a run, and must notice that the file has changed."""
+        try:
+            status = os.stat(self.path)
+        except OSError as error:
+            raise FileError(f"{self.path}: cannot be read: {describe(error)}") from None
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+Noise = Span | Recording
+
+
+def parse(text: str, raw: Raw | None) -> Noise:
+    if not os.path.exists(text):
+        return _span(text)
+    recording = Recording(os.path.abspath(text), raw)
+    try:
+        sample = _decoded(recording, recording._stamp())
+    except FileError as error:
+        raise UsageError(f"--noise: {error}") from None
+    if sample.holds_speech():
+        log.warning(
+            f"{text}: this noise sample seems to hold speech, which will be taken for noise; "
+            "give a recording of the noise alone"
+        )
+    return recording
+
+
+def _span(text: str) -> Span:
+    def seconds(clock: str) -> float:
+        return functools.reduce(lambda total, part: 60 * total + float(part), clock.split(":"), 0.0)
+
+    try:
+        start, stop = match.groups() if (match := _CLOCK_SPAN.fullmatch(text)) else text.split(":")
+        span = Span(seconds(start or "0"), seconds(stop) if stop else math.inf)
+    except ValueError:
+        span = Span(0, 0)
+    if not 0 <= span.start < span.stop:
+        raise UsageError(
+            f"--noise {text}: give a file that exists, a span of seconds like 0:1.5, "
+            "or one of minutes and seconds like 1:12-1:15"
+        )
+    return span
+
+
+def _read(info: Info, start: float = 0, stop: float = math.inf) -> Floats:
+    audio = read.read(info, lambda _: None, start, min(stop, start + _LONGEST))
+    if start and not len(audio):
+        raise FileError(f"{info.path}: it ends before the noise span starts; give an earlier one")
+    try:
+        check_noise(audio, info.rate)
+    except UsageError as error:
+        raise FileError(f"{info.path}: {error}") from None
+    return audio
+
+
+@functools.lru_cache(1)
+def _decoded(recording: Recording, _stamp: tuple[int, ...]) -> Sample:
+    info = read.probe(recording.path, recording.raw)
+    return Sample.of(_read(info), info.rate)
+
+
+@functools.lru_cache(4)
+def _resampled(recording: Recording, stamp: tuple[int, ...], rate: int) -> Sample:
+    whole = _decoded(recording, stamp)
+    return Sample.of(resample(whole.audio, whole.rate, rate), rate)

@@ -1,0 +1,155 @@
+"""What is done to one file."""
+
+import contextlib
+import dataclasses
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.audio import read
+from kse_cli.audio.formats import VIDEO, Info, Raw, extension
+from kse_cli.batch import records
+from kse_cli.errors import FileError
+from kse_cli.methods.config import as_dict
+from kse_cli.methods.engine import Enhancer, Mapper
+from kse_cli.methods.identity import identity
+from kse_cli.tasks.enhance.delivery import Delivery, write_tracks
+from kse_cli.tasks.enhance.noise import Noise, Sample, Span
+from kse_cli.tasks.enhance.spool import Spool
+
+
+class Job(NamedTuple):
+    source: str
+    output: str
+    clean: str | None
+    seconds: float  # roughly
+
+
+class Outcome(NamedTuple):
+    status: str  # done, skipped or failed
+    seconds: float  # of audio
+    elapsed: float
+    notes: list[str]  # each names its file
+    outdated: bool = False  # skipped, though other code or weights made it
+
+
+@dataclass(frozen=True)
+class Task:
+    enhancer: Enhancer
+    noise: Noise | None
+    raw: Raw | None
+    delivery: Delivery
+    removed: str | None  # where to write what is taken out
+    overwrite: bool
+
+    def __call__(
+        self, job: Job, mapper: Mapper = map, advance: Callable[[float], None] = lambda _: None
+    ) -> Outcome:
+        began, notes, seconds = time.perf_counter(), [], 0.0
+        first = read.probe(job.source, self.raw)
+        sources = read.tracks(first) if extension(job.output) in VIDEO else [first]
+        samples = [self.noise.sample(info) if self.noise else None for info in sources]
+        recipe = self._recipe(job, samples)
+        recipes = {job.output: recipe}
+        if self.removed:
+            recipes[self.removed] = recipe | {"removed": True}
+        if not self.overwrite:
+            states = {records.state(*each) for each in recipes.items()}
+            # What today's code takes out would not add up with an outdated output.
+            if (outdated := "outdated" in states) or "missing" not in states:
+                return Outcome("skipped", first.seconds, time.perf_counter() - began, [], outdated)
+
+        def warn(message: str) -> None:
+            if (note := f"{job.source}: {message}") not in notes:
+                notes.append(note)
+
+        def enhanced(info: Info, noise: Sample | None) -> Iterator[Floats]:
+            nonlocal seconds
+            if noise and isinstance(self.noise, Span):
+                self.noise.check(noise, warn)
+            blocks = read.blocks(info, warn)
+            if job.clean:
+                blocks = self._beside_reference(blocks, info, job.clean)
+            for block in self.enhancer.stream(
+                blocks, info.rate, info.channels, noise.audio if noise else None, mapper
+            ):
+                seconds += (step := len(block) / info.rate / len(sources))
+                advance(step)
+                yield block
+
+        tracks = [
+            self.delivery.converted(info, enhanced(info, noise), warn)
+            for info, noise in zip(sources, samples, strict=True)
+        ]
+
+        def write_output(file: BinaryIO) -> None:
+            self.delivery.write(file, job.output, tracks, warn)
+
+        def write_removed(file: BinaryIO) -> None:
+            info, whole = self.delivery.converted(first, read.blocks(first, warn), warn)
+            changed = FileError(f"{job.source}: it changed while it was read; run this again")
+            rest = (before - after for before, after in _in_step(whole, tracks[0][1], changed))
+            write_tracks(file, str(self.removed), [(info, rest)], warn)
+
+        with contextlib.ExitStack() as stack:
+            if self.removed or self.delivery.loudness is not None:
+                folder = os.path.dirname(os.path.abspath(job.output))
+                tracks = [
+                    (info, stack.enter_context(contextlib.closing(Spool(audio, folder))))
+                    for info, audio in tracks
+                ]
+            written = [
+                records.produce(path, recipes[path], self.overwrite, write)
+                for path, write in zip(recipes, (write_output, write_removed), strict=False)
+            ]
+        return Outcome(
+            "done" if any(written) else "skipped", seconds, time.perf_counter() - began, notes
+        )
+
+    def _recipe(self, job: Job, samples: list[Sample | None]) -> records.Recipe:
+        # These are left out while unused, so that records from before they existed still match.
+        newer = vars(self.delivery) | {"raw": self.raw and dataclasses.asdict(self.raw)}
+        return {
+            "input": records.Content(job.source),
+            "code": identity(self.enhancer.method),
+            "config": as_dict(self.enhancer.method),
+            "noise": " ".join(sample.digest for sample in samples if sample) or None,
+            "oracle": job.clean and records.Content(job.clean),
+            **{key: value for key, value in newer.items() if value},
+        }
+
+    def _beside_reference(
+        self, blocks: Iterable[Floats], info: Info, path: str
+    ) -> Iterator[Floats]:
+        """Each block with the same frames of its clean reference as further columns."""
+        references = read.tracks(read.probe(path, self.raw))
+        clean = references[min(info.track, len(references) - 1)]
+        mismatch = FileError(
+            f"{info.path}: its reference {path} must have the same rate, channels and length; "
+            "give the file that it was mixed from"
+        )
+        if (clean.rate, clean.channels) != (info.rate, info.channels):
+            raise mismatch
+        return map(np.hstack, _in_step(blocks, read.blocks(clean, lambda _: None), mismatch))
+
+
+def _in_step(
+    blocks: Iterable[Floats], others: Iterable[Floats], unequal: Exception
+) -> Iterator[tuple[Floats, Floats]]:
+    """Each block with the same frames of another stream, which must be as long."""
+    others, held = iter(others), None
+    for block in blocks:
+        held = block[:0] if held is None else held
+        while len(held) < len(block):
+            if (more := next(others, None)) is None:
+                raise unequal
+            held = np.concatenate([held, more])
+        yield block, held[: len(block)]
+        held = held[len(block) :]
+    if (held is not None and len(held)) or any(map(len, others)):
+        raise unequal

@@ -1,0 +1,82 @@
+import os
+
+import numpy as np
+import pytest
+import soundfile
+
+from kse_cli.audio.resample import resample
+from tests.support import RATE, ebur128, kse, read, snr, write
+
+UNTOUCHED = "--max-attenuation=0"  # so that these tests do not depend on the model
+
+
+def test_rate_and_mono(here, noisy):
+    write("pair.wav", np.stack([noisy, noisy[::-1]], axis=1))
+    command = "enhance", "pair.wav", "out.flac", UNTOUCHED, "--mono"
+    assert "cancel" not in kse(*command, "--rate", 44100, "--plot", "look.png").err
+    out, rate = soundfile.read("out.flac")
+    assert rate == 44100
+    assert snr(resample((noisy + noisy[::-1]) / 2, RATE, rate), out) > 60
+    assert "1 skipped" in kse(*command, "--rate", 44100).err
+    assert "other settings" in kse(*command, status=1).err
+
+
+def test_channels_that_cancel_in_mono_get_a_word(here, noisy):
+    write("pair.wav", np.stack([noisy, -noisy], axis=1))
+    assert "cancel each other" in kse("enhance", "pair.wav", "--mono", UNTOUCHED).err
+
+
+def test_what_was_removed_and_the_output_add_up_to_the_input(here, noisy):
+    write("long.wav", long := np.stack([np.tile(noisy, 2), np.tile(noisy[::-1], 2)], axis=1))
+    command = "enhance", "long.wav", "out.wav", "--removed", "rest.wav"
+    kse(*command[:3])
+    assert "1 done" in kse(*command).err
+    np.testing.assert_allclose(read("out.wav") + read("rest.wav"), long, atol=2**-15)
+    assert "1 skipped" in kse(*command).err
+    kse(*command, "--overwrite", "--mono", "--rate", 8000)
+    assert snr(resample(long.mean(axis=1), RATE, 8000), read("out.wav") + read("rest.wav")) > 60
+
+
+def test_removed_replaces_no_other_file_and_ignores_the_loudness(here):
+    kse("enhance", "noisy.wav", "a.wav", "--removed", "clean.wav", status=1)
+    assert not os.path.exists("a.wav")
+    kse("enhance", "noisy.wav", "a.wav", "--removed", "a-rest.wav")
+    kse("enhance", "noisy.wav", "b.wav", "--removed", "b-rest.wav", "--loudness", -30)
+    np.testing.assert_array_equal(read("a-rest.wav"), read("b-rest.wav"))
+
+
+@pytest.mark.parametrize(
+    ("output", "rate", "target"),
+    [
+        ("a.wav", 8000, -10),
+        ("a.flac", 44100, -31),
+        ("a.mp3", 44100, -14),
+        ("a.opus", 16000, -14),
+        ("a.m4a", 48000, -13),
+    ],
+)
+def test_loudness_and_true_peak_by_ffmpeg(output, rate, target, here, clean, ffmpeg):
+    if output.endswith("m4a"):
+        pytest.importorskip("av")
+    spiky = clean / 1000
+    spiky[::9000] = 3 * np.abs(spiky).max()
+    write("in.wav", spiky, subtype="FLOAT")
+    err = kse("enhance", "in.wav", output, UNTOUCHED, "--rate", rate, "--loudness", target).err
+    loudness, peak = ebur128(output)
+    assert loudness == pytest.approx(target, abs=0.5)
+    assert peak <= -1
+    assert "in.wav:" not in err
+
+
+@pytest.mark.parametrize(
+    ("audio", "message"),
+    [
+        (np.zeros(0), "it is silent"),
+        (np.zeros(9000), "it is silent"),
+        (np.arange(9000) % 3000 == 1000, "ask for a lower --loudness"),
+    ],
+)
+def test_a_loudness_out_of_reach_gets_a_word(audio, message, here):
+    write("in.wav", audio / 2 + (audio.any() and 1e-4) * np.sin(np.arange(len(audio))))
+    assert message in kse("enhance", "in.wav", "out.wav", UNTOUCHED, "--loudness", -10).err
+    assert len(read("out.wav")) == len(audio)
