@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import stat
 import sys
 import threading
 from collections.abc import Iterator
@@ -13,49 +14,60 @@ from kse_cli.errors import FileError, describe
 if sys.platform != "win32":
     import fcntl
 
-_PATTERN = ".kse-*.part"
-_unfinished: set[Path] = set()
+_PREFIX, _SUFFIX = ".kse-", ".part"
+_unfinished: set[str] = set()
 _starting = threading.Lock()
 
 
+# This runs twice for each of thousands of short files, so it avoids pathlib and needless calls.
 @contextlib.contextmanager
 def writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A new file that takes `path`'s name when the block ends without error."""
-    path = Path(path)
     try:
-        if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
+        mode = _mode(path)
+        if mode and not stat.S_ISREG(mode):  # a device or a pipe cannot be replaced
             with open(path, "wb") as stream:
                 yield stream
             return
-        target = Path(os.path.realpath(path))  # a link stays a link
-        target.parent.mkdir(parents=True, exist_ok=True)
-        file = _create(target.parent)
-        partial = Path(file.name)
+        target = os.path.realpath(path) if os.path.islink(path) else path  # a link stays a link
+        file = _create(os.path.dirname(target) or os.curdir)
         try:
             with file:
-                with contextlib.suppress(OSError):  # a private file stays private
-                    partial.chmod(target.stat().st_mode | 0o600)
+                if mode:
+                    with contextlib.suppress(OSError):  # a private file stays private
+                        os.chmod(file.name, mode | 0o600)
                 yield file
                 file.flush()
                 if sys.platform == "win32":
                     file.close()
-                partial.replace(target)
+                os.replace(file.name, target)
+        except BaseException:
+            Path(file.name).unlink(missing_ok=True)
+            raise
         finally:
-            partial.unlink(missing_ok=True)
-            _unfinished.discard(partial)
+            _unfinished.discard(file.name)
     except OSError as error:
         raise FileError(f"{path}: cannot be written: {describe(error)}") from None
 
 
-def _create(folder: Path) -> BinaryIO:
+def _mode(path: str | os.PathLike[str]) -> int | None:
+    try:
+        return os.stat(path).st_mode
+    except FileNotFoundError:
+        return None
+
+
+def _create(folder: str) -> BinaryIO:
+    if not os.path.isdir(folder):
+        os.makedirs(folder, exist_ok=True)
     while True:
-        partial = folder / _PATTERN.replace("*", os.urandom(8).hex())
+        partial = os.path.join(folder, f"{_PREFIX}{os.urandom(8).hex()}{_SUFFIX}")
         with _starting:
             _unfinished.add(partial)
             file = open(partial, "x+b")  # noqa: SIM115
         with contextlib.suppress(OSError):  # a file system without locks
             _lock(file, wait=True)
-        if partial.exists():  # else another run took it for a leftover before it was locked
+        if os.path.exists(partial):  # else another run took it for a leftover before it was locked
             return file
         file.close()
 
@@ -68,7 +80,7 @@ def _lock(file: BinaryIO, wait: bool) -> None:
 
 def remove_leftovers(folder: str | os.PathLike[str]) -> None:
     """Delete the partial files of killed runs, but not those that a live run is writing."""
-    for partial in Path(folder).glob(_PATTERN):
+    for partial in Path(folder).glob(f"{_PREFIX}*{_SUFFIX}"):
         with contextlib.suppress(OSError), open(partial, "r+b") as file:
             _lock(file, wait=False)
             if sys.platform == "win32":
@@ -81,4 +93,4 @@ def abandon() -> None:
     _starting.acquire()
     for partial in list(_unfinished):
         with contextlib.suppress(OSError):
-            partial.unlink()
+            os.unlink(partial)
