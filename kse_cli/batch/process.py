@@ -1,5 +1,6 @@
 """Set-up of the processes that kse owns: the command's own, and its workers."""
 
+import atexit
 import gc
 import logging
 import os
@@ -45,7 +46,15 @@ def prepare_worker(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    def freeze_survivors(phase: str, collection: dict[str, int]) -> None:
+        if phase == "stop" and collection["generation"] == 2:
+            gc.freeze()
+
     prepare()
+    # To walk all of Numba's objects takes a tenth of a second. Python does it several times on
+    # the way out, while the parent waits, and joblib every second unless psutil is installed.
+    atexit.register(gc.freeze)
+    gc.callbacks.append(freeze_survivors)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:
         threading.Thread(target=exit_with_parent, daemon=True).start()

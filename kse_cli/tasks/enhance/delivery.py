@@ -18,7 +18,6 @@ Track = tuple[Info, Iterable[Floats]]
 
 _LOUDNESSES = -60, -5  # LUFS
 _MOST_TRIES = 8
-_BLOCK_SAMPLES = 2**16  # which stay in the processor's cache while they are encoded
 
 
 @dataclass(frozen=True)
@@ -55,17 +54,10 @@ class Delivery:
 
 def write_tracks(file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> None:
     """All of them to a video format, and otherwise the first."""
-    tracks = [(info, _in_small_blocks(audio)) for info, audio in tracks]
     if extension(name) in VIDEO:
         write.write_video(file, name, tracks, warn)
     else:
         write.write(file, name, *tracks[0], warn)
-
-
-def _in_small_blocks(audio: Iterable[Floats]) -> Iterator[Floats]:
-    for block in audio:
-        size = max(1, _BLOCK_SAMPLES // block.shape[1])
-        yield from (block[first : first + size] for first in range(0, len(block), size))
 
 
 def _mixed_down(audio: Iterable[Floats], warn: Warn) -> Iterator[Floats]:
