@@ -80,3 +80,16 @@ def test_a_recipe_with_no_method_stays_current_from_format_1(here):
     [path] = Path(".kse").iterdir()
     path.write_text(json.dumps({"format": 1, "recipe": recipe, "output": records.digest("out")}))
     assert records.state("out", recipe) == "current"
+
+
+def test_a_removed_part_is_never_made_for_an_outdated_output(here, monkeypatch):
+    command = "enhance", "noisy.wav", "out.wav", "--removed", "rest.wav"
+    kse(*command)
+    code_is(monkeypatch, "newer")
+    Path("rest.wav").rename("aside.wav")
+    assert "out of date" in kse(*command).err
+    assert not Path("rest.wav").exists()
+    Path("aside.wav").rename("rest.wav")
+    Path("out.wav").unlink()
+    assert "out of date" in kse(*command).err
+    assert Path("out.wav").exists()

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -13,12 +14,13 @@ import numpy as np
 from kse_cli.arrays import Floats
 from kse_cli.audio import read
 from kse_cli.audio.formats import VIDEO, Info, Raw, extension
+from kse_cli.audio.read import Warn
 from kse_cli.batch import records
 from kse_cli.errors import FileError
 from kse_cli.methods.config import as_dict
 from kse_cli.methods.engine import Enhancer, Mapper
 from kse_cli.methods.identity import identity
-from kse_cli.tasks.enhance.delivery import Delivery, write_tracks
+from kse_cli.tasks.enhance.delivery import Delivery, Track, write_tracks
 from kse_cli.tasks.enhance.noise import Noise, Sample, Span
 from kse_cli.tasks.enhance.spool import Spool
 
@@ -35,7 +37,7 @@ class Outcome(NamedTuple):
     seconds: float  # of audio
     elapsed: float
     notes: list[str]  # each names its file
-    outdated: bool = False  # skipped, though other code or weights made it
+    outdated: bool = False  # an output was left, though other code or weights made it
 
 
 @dataclass(frozen=True)
@@ -54,47 +56,62 @@ class Task:
         first = read.probe(job.source, self.raw)
         sources = read.tracks(first) if extension(job.output) in VIDEO else [first]
         samples = [self.noise.sample(info) if self.noise else None for info in sources]
-        recipe = self._recipe(job, samples)
-        recipes = {job.output: recipe}
+        recipes = {job.output: self._recipe(job, samples)}
         if self.removed:
-            recipes[self.removed] = recipe | {"removed": True}
-        if not self.overwrite:
-            states = {records.state(*each) for each in recipes.items()}
-            # What today's code takes out would not add up with an outdated output.
-            if (outdated := "outdated" in states) or "missing" not in states:
-                return Outcome("skipped", first.seconds, time.perf_counter() - began, [], outdated)
+            recipes[self.removed] = recipes[job.output] | {"removed": True}
+        states = [] if self.overwrite else [records.state(*each) for each in recipes.items()]
+        outdated = "outdated" in states
+        # What today's code takes out would not add up with an outdated output.
+        if states and (states[0] == "outdated" or "missing" not in states):
+            return Outcome("skipped", first.seconds, time.perf_counter() - began, [], outdated)
 
         def warn(message: str) -> None:
             if (note := f"{job.source}: {message}") not in notes:
                 notes.append(note)
 
-        def enhanced(info: Info, noise: Sample | None) -> Iterator[Floats]:
+        def counted(info: Info, noise: Sample | None) -> Iterator[Floats]:
             nonlocal seconds
-            if noise and isinstance(self.noise, Span):
-                self.noise.check(noise, warn)
-            blocks = read.blocks(info, warn)
-            if job.clean:
-                blocks = self._beside_reference(blocks, info, job.clean)
-            for block in self.enhancer.stream(
-                blocks, info.rate, info.channels, noise.audio if noise else None, mapper
-            ):
+            for block in self._enhanced(job, info, noise, mapper, warn):
                 seconds += (step := len(block) / info.rate / len(sources))
                 advance(step)
                 yield block
 
         tracks = [
-            self.delivery.converted(info, enhanced(info, noise), warn)
+            self.delivery.converted(info, counted(info, noise), warn)
             for info, noise in zip(sources, samples, strict=True)
         ]
+        status = "done" if self._produce(job, recipes, first, tracks, warn) else "skipped"
+        return Outcome(status, seconds, time.perf_counter() - began, notes, outdated)
 
-        def write_output(file: BinaryIO) -> None:
-            self.delivery.write(file, job.output, tracks, warn)
+    def _enhanced(
+        self, job: Job, info: Info, noise: Sample | None, mapper: Mapper, warn: Warn
+    ) -> Iterator[Floats]:
+        if noise and isinstance(self.noise, Span):
+            self.noise.check(noise, warn)
+        blocks = read.blocks(info, warn)
+        if job.clean:
+            blocks = self._beside_reference(blocks, info, job.clean)
+        sample = noise.audio if noise else None
+        return self.enhancer.stream(blocks, info.rate, info.channels, sample, mapper)
 
-        def write_removed(file: BinaryIO) -> None:
-            info, whole = self.delivery.converted(first, read.blocks(first, warn), warn)
+    def _produce(
+        self,
+        job: Job,
+        recipes: dict[str, records.Recipe],
+        source: Info,
+        tracks: list[Track],
+        warn: Warn,
+    ) -> bool:
+        """Write the output and the removed part, where they are due; return whether any was."""
+
+        def write(path: str, file: BinaryIO) -> None:
+            if path == job.output:
+                self.delivery.write(file, path, tracks, warn)
+                return
+            info, whole = self.delivery.converted(source, read.blocks(source, warn), warn)
             changed = FileError(f"{job.source}: it changed while it was read; run this again")
             rest = (before - after for before, after in _in_step(whole, tracks[0][1], changed))
-            write_tracks(file, str(self.removed), [(info, rest)], warn)
+            write_tracks(file, path, [(info, rest)], warn)
 
         with contextlib.ExitStack() as stack:
             if self.removed or self.delivery.loudness is not None:
@@ -104,12 +121,10 @@ class Task:
                     for info, audio in tracks
                 ]
             written = [
-                records.produce(path, recipes[path], self.overwrite, write)
-                for path, write in zip(recipes, (write_output, write_removed), strict=False)
+                records.produce(path, recipe, self.overwrite, functools.partial(write, path))
+                for path, recipe in recipes.items()
             ]
-        return Outcome(
-            "done" if any(written) else "skipped", seconds, time.perf_counter() - began, notes
-        )
+        return any(written)
 
     def _recipe(self, job: Job, samples: list[Sample | None]) -> records.Recipe:
         # These are left out while unused, so that records from before they existed still match.
