@@ -149,15 +149,10 @@ def enhance(
         tally, seconds = _run(task, plan, Workers(jobs, scheduler), report)
         if plot and not tally["failed"]:
             picture.draw(plot, task, plan.jobs[0])
-        second = paths[-1]
-        if (
-            request.two_paths
-            and tally["failed"]
-            and os.path.isfile(second)
-            and not records.is_ours(second)
-        ):
-            log.info(TWO_PATHS)
 
+    foreign = os.path.isfile(paths[-1]) and not records.is_ours(paths[-1])
+    if request.two_paths and tally["failed"] and foreign:
+        log.info(TWO_PATHS)
     summary = common.outcomes(tally)
     if tally["done"]:
         summary += f"; {clock(seconds)} of audio in {clock(time.perf_counter() - began)}"
@@ -166,17 +161,7 @@ def enhance(
         several = request.output is None and len(plan.jobs) > 1
         lead = "each result is beside its input, such as" if several else "the result is"
         log.info(f"{lead} {request.output or plan.jobs[0].output}")
-    if outdated := tally["outdated"]:
-        log.warning(
-            f"{counted(outdated, 'skipped output')} {'is' if outdated == 1 else 'are'} "
-            f"{_OUTDATED}; add --overwrite to make new ones"
-        )
-    elif tally["skipped"]:
-        log.info(
-            "skipped outputs are already finished with these settings; --overwrite redoes them"
-        )
-    if plan.others:
-        log.info(f"left out {counted(plan.others, 'file')} with no audio extension")
+    _explain_omissions(tally, plan)
     if tally["failed"]:
         raise SystemExit(1)
 
@@ -285,3 +270,17 @@ def _run(
             )
         remove_leftovers()
     return tally, seconds
+
+
+def _explain_omissions(tally: Counter[str], plan: "Plan") -> None:
+    if outdated := tally["outdated"]:
+        log.warning(
+            f"{counted(outdated, 'skipped output')} {'is' if outdated == 1 else 'are'} "
+            f"{_OUTDATED}; add --overwrite to make new ones"
+        )
+    elif tally["skipped"]:
+        log.info(
+            "skipped outputs are already finished with these settings; --overwrite redoes them"
+        )
+    if plan.others:
+        log.info(f"left out {counted(plan.others, 'file')} with no audio extension")
