@@ -1,10 +1,37 @@
 """What kse knows of file formats, and of one file."""
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
+from kse_cli.arrays import Floats
 from kse_cli.audio.containers.wav import WavHeader
+from kse_cli.audio.layouts import Layout
+
+Warn = Callable[[str], None]
 
 RATES = range(1000, 768001)
+# Of the encodings and formats that lack some.
+CODEC_RATES: dict[str, Sequence[int]] = {
+    "OPUS": (8000, 12000, 16000, 24000, 48000),
+    "MPEG_LAYER_III": (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000),
+    "AAC": (
+        7350,
+        8000,
+        11025,
+        12000,
+        16000,
+        22050,
+        24000,
+        32000,
+        44100,
+        48000,
+        64000,
+        88200,
+        96000,
+    ),
+    "VORBIS": range(1000, 192001),
+    "FLAC": range(1000, 655351),
+}
 
 # Extension: libsndfile's name for the format, and the encoding if the extension fixes it.
 WRITABLE: dict[str, tuple[str, str | None]] = {
@@ -106,11 +133,16 @@ class Info:
     tags: dict[str, str] = field(default_factory=dict)
     wav: WavHeader | None = None
     cut_short: bool = False
+    layout: Layout = ()  # only of more than two channels
     raw: Raw | None = None
     has_picture: bool = False  # a moving one, not a cover
     track: int = 0  # among the file's sound tracks
     track_names: tuple[str, ...] = ()  # of all of them, where the format can hold several
+    start: float = 0  # the time of the first sample, on the clock of the picture
 
     @property
     def seconds(self) -> float:
         return self.frames / self.rate
+
+
+Track = tuple[Info, Iterable[Floats]]

@@ -4,12 +4,12 @@ import dataclasses
 import importlib.util
 import os
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import pcm
+from kse_cli.audio import layouts, pcm, timeline
 from kse_cli.audio.containers import wav
 from kse_cli.audio.formats import (
     HEADERLESS,
@@ -19,13 +19,11 @@ from kse_cli.audio.formats import (
     READ_ONLY,
     Info,
     Raw,
+    Warn,
     extension,
     is_audio,
 )
 from kse_cli.errors import FileError, describe
-
-Warn = Callable[[str], None]
-_BLOCK_SAMPLES = 2**18
 
 
 def probe(path: str, raw: Raw | None = None) -> Info:
@@ -40,27 +38,58 @@ def probe(path: str, raw: Raw | None = None) -> Info:
             header = wav.read_header(file)
     except OSError as error:
         raise FileError(f"{path}: cannot be read: {describe(error)}") from None
-    if header and header.subtype:
-        _, channels, rate, _, frame, _ = header.fields
-        subtype = "PCM_24" if header.low_24 else header.subtype
-        info = Info(path, rate, channels, header.size // frame, "WAV", subtype)
-    elif raw and not header and not is_audio(os.path.basename(path)):
+    if header:
+        return _with_usable_rate(_probe_wav(path, header))
+    if raw and not is_audio(os.path.basename(path)):
         subtype, _ = RAW_TYPES[raw.type]
         frames = status.st_size // (raw.channels * pcm.width(subtype))
-        info = Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw)
-    elif extension(path) in HEADERLESS and not header:
+        return _with_usable_rate(
+            Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw)
+        )
+    if extension(path) in HEADERLESS:
         raise FileError(
             f"{path}: it has no header; describe its samples with --raw-rate, --raw-type and "
             "--raw-channels of 'kse enhance'"
         )
-    else:
-        info = _probe_compressed(path)
+    return _with_usable_rate(_probe_compressed(path))
+
+
+def tracks(info: Info) -> list[Info]:
+    """Every sound track of a file."""
+    if len(info.track_names) < 2:
+        return [info]
+    from kse_cli.audio.ffmpeg import decode
+
+    found = []
+    for number in range(len(info.track_names)):
+        if track := decode.probe(info.path, number):  # the writer names any that is left out
+            found.append(_with_usable_rate(track))
+    return found
+
+
+def _with_usable_rate(info: Info) -> Info:
     if info.rate not in RATES:
         raise FileError(
-            f"{path}: its sample rate of {info.rate} Hz is outside {RATES[0]} to {RATES[-1]}; "
-            "repair the header or resample it"
+            f"{info.path}: its sample rate of {info.rate} Hz is outside {RATES[0]} to "
+            f"{RATES[-1]}; repair the header or resample it"
         )
-    return dataclasses.replace(info, wav=header, cut_short=header.cut_short) if header else info
+    return info
+
+
+def _probe_wav(path: str, header: wav.WavHeader) -> Info:
+    _, channels, rate, _, frame, bits = header.fields
+    if not header.is_compressed and not header.width:
+        raise FileError(
+            f"{path}: its block-align field says {frame} bytes a frame, which does not fit "
+            f"{channels} channel(s) of {bits} bits; repair the header"
+        )
+    if subtype := "PCM_24" if header.low_24 else header.subtype:
+        frames = header.size // (channels * header.width)
+        layout = layouts.checked(wav.layout_of(header.fmt, header.order), channels)
+        info = Info(path, rate, channels, frames, "WAV", subtype, layout=layout)
+    else:
+        info = _probe_compressed(path)
+    return dataclasses.replace(info, wav=header, cut_short=header.cut_short)
 
 
 def _probe_compressed(path: str) -> Info:
@@ -69,9 +98,9 @@ def _probe_compressed(path: str) -> Info:
     if info := sndfile.probe(path):
         return info
     if importlib.util.find_spec("av"):
-        from kse_cli.audio.codecs import pyav
+        from kse_cli.audio.ffmpeg import decode
 
-        if info := pyav.probe(path):
+        if info := decode.probe(path):
             return info
     elif extension(path) in {"m4a", *READ_ONLY}:
         raise FileError(f"{path}: reading this format needs PyAV; {NEEDS_PYAV}")
@@ -81,25 +110,16 @@ def _probe_compressed(path: str) -> Info:
     )
 
 
-def tracks(info: Info) -> list[Info]:
-    """Every sound track of a file."""
-    if len(info.track_names) < 2:
-        return [info]
-    from kse_cli.audio.codecs import pyav
-
-    return [pyav.probe(info.path, track) or info for track in range(len(info.track_names))]
-
-
 def blocks(info: Info, warn: Warn) -> Iterator[Floats]:
     """All the audio that can be saved, with NaN as 0. `warn` hears of what was wrong with it."""
     count = invalid = 0
     cut_short = info.cut_short
+    faults: list[str] = []
     try:
-        for block in _decode(info):
-            if info.subtype not in pcm.BITS:
-                finite = np.isfinite(block)
+        for block in timeline.joined(_pieces(info), info, faults.append):
+            if info.subtype not in pcm.BITS and not (finite := np.isfinite(block)).all():
                 invalid += finite.size - int(np.count_nonzero(finite))
-                block = block if finite.all() else np.where(finite, block, np.float32(0))
+                block = np.where(finite, block, np.float32(0))
             count += len(block)
             yield block
     except EOFError:
@@ -109,40 +129,42 @@ def blocks(info: Info, warn: Warn) -> Iterator[Floats]:
     if cut_short and not count:
         raise FileError(f"{info.path}: it is truncated before any audio; copy it again")
     if cut_short:
-        warn(f"it is truncated or damaged after {count / info.rate:.2f} s; copy it again")
+        faults.append(f"it is truncated or damaged after {count / info.rate:.2f} s; copy it again")
     if invalid:
-        warn(f"it has {invalid} NaN or infinite samples; check the program that wrote it")
+        faults.append(f"it has {invalid} NaN or infinite samples; check the program that wrote it")
+    for fault in faults:
+        warn(f"sound track {info.track + 1}: " * (len(info.track_names) > 1) + fault)
 
 
-def _decode(info: Info) -> Iterator[Floats]:
-    size = max(1, _BLOCK_SAMPLES // info.channels)
-    if (header := info.wav) and (subtype := header.subtype):
-        frame = header.fields[4]
-        with open(info.path, "rb") as file:
-            file.seek(header.offset)
-            for first in range(0, info.frames, size):
-                wanted = min(size, info.frames - first) * frame
-                if len(data := file.read(wanted)) < wanted:
-                    raise EOFError
-                yield pcm.decode(data, subtype, header.order, header.low_24).reshape(
-                    -1, info.channels
-                )
-    elif info.raw:
-        subtype, order = RAW_TYPES[info.raw.type]
-        with open(info.path, "rb") as file:
-            for first in range(0, info.frames, size):
-                data = file.read(
-                    min(size, info.frames - first) * info.channels * pcm.width(subtype)
-                )
-                yield pcm.decode(data, subtype, order).reshape(-1, info.channels)
-    elif info.format == "AV":
-        from kse_cli.audio.codecs import pyav
+def _pieces(info: Info) -> Iterator[timeline.Piece]:
+    if info.raw:
+        return _uncompressed(info, 0, *RAW_TYPES[info.raw.type])
+    if (header := info.wav) and header.subtype:
+        return _uncompressed(info, header.offset, header.subtype, header.order, header.low_24)
+    if info.format == "AV":
+        from kse_cli.audio.ffmpeg import decode
 
-        yield from pyav.blocks(info)
+        pieces = decode.pieces(info)
     else:
-        from kse_cli.audio.codecs import sndfile
+        from kse_cli.audio.codecs import salvage
 
-        yield from sndfile.blocks(info, size)
+        pieces = salvage.pieces(info)
+    unchecked = info.format == "MP3" or (info.format == "AV" and info.subtype in ("LOSSY", "OPUS"))
+    return timeline.without_bursts(pieces) if unchecked else pieces
+
+
+def _uncompressed(
+    info: Info, offset: int, subtype: str, order: str, low_24: bool = False
+) -> Iterator[timeline.Sound]:
+    size, frame = timeline.block_frames(info.channels), info.channels * pcm.width(subtype)
+    with open(info.path, "rb") as file:
+        file.seek(offset)
+        for first in range(0, info.frames, size):
+            wanted = min(size, info.frames - first) * frame
+            if len(data := file.read(wanted)) < wanted:
+                raise EOFError
+            samples = pcm.decode(data, subtype, order, low_24).reshape(-1, info.channels)
+            yield timeline.Sound(samples, info.rate, info.layout)
 
 
 def read(info: Info, warn: Warn, start: float = 0, stop: float = np.inf) -> Floats:

@@ -1,5 +1,7 @@
 """Write audio in the format that an extension names, keeping all that fits of its source."""
 
+import bisect
+import contextlib
 import dataclasses
 import importlib.util
 import os
@@ -11,10 +13,18 @@ from typing import BinaryIO
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import pcm
-from kse_cli.audio.containers import tags, wav
-from kse_cli.audio.formats import NEEDS_PYAV, VIDEO, WRITABLE, Info, extension
-from kse_cli.audio.read import Warn
+from kse_cli.audio import layouts, pcm, resample
+from kse_cli.audio.containers import chunked, flac, wav
+from kse_cli.audio.formats import (
+    CODEC_RATES,
+    NEEDS_PYAV,
+    VIDEO,
+    WRITABLE,
+    Info,
+    Track,
+    Warn,
+    extension,
+)
 from kse_cli.errors import FileError
 
 # For each encoding, those that can stand in for it, best first. Others decode to 16 bits.
@@ -28,62 +38,164 @@ _STAND_INS = {
     "ALAC_24": ("PCM_24",),
     "ALAC_32": ("PCM_32", "PCM_24"),
 }
+# Those beyond the usual ones that decoders recognise in AAC.
+_AAC_LAYOUTS = tuple(map(layouts.parse, ["FL FR LFE", "FL FR BC", "FL FR FC BC"]))
 
 
 def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> None:
-    """Write to a seekable `file` that is to be called `name`."""
+    """Write one track to a seekable `file` that is to be called `name`."""
+    like, audio = _prepared(name, source, audio, warn)
+    _name_losses([source], like, warn)
+    original = source.path if source.format == like.format else None
+    if like.format == "WAV":
+        shape = like.subtype, like.rate, like.channels, like.layout
+        header = wav.header_for(source.wav, source.tags, *shape)
+        wav.write(file, header, (pcm.encode(block, like.subtype, header.order) for block in audio))
+    elif like.format == "M4A":
+        _remux(file, source, [(like, audio)], warn)
+    elif like.format == "MP3":
+        from kse_cli.audio.codecs import lame
+
+        lame.write(file, like, audio, original)
+    else:
+        _write_sndfile(file, like, audio, original)
+    _check_written(file, name)
+
+
+def write_video(file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> None:
+    """Write the file that the tracks are of, with their sound replaced."""
+    prepared = [_prepared(name, source, audio, warn) for source, audio in tracks]
+    _name_losses([source for source, _ in tracks], prepared[0][0], warn)
+    _remux(file, tracks[0][0], prepared, warn)
+    _check_written(file, name)
+
+
+def nearest_rate(name: str, source: Info) -> int:
+    """The rate at which `source` is written under this name: the next one up, or the highest."""
+    file_format, subtype = _encoding(name, source)
+    rates = CODEC_RATES.get(subtype) or CODEC_RATES.get(file_format) or [source.rate]
+    return rates[min(bisect.bisect_left(rates, source.rate), len(rates) - 1)]
+
+
+def _prepared(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Track:
+    """What the output will be, and the audio to match."""
+    file_format, subtype = _encoding(name, source)
+    rate = nearest_rate(name, source)
+    if rate != source.rate:
+        warn(f"its output cannot be at {source.rate} Hz in this format, so it is at {rate} Hz")
+        audio = resample.stream(audio, source.rate, rate)
+    lossy = subtype in CODEC_RATES
+    if lossy and source.subtype in pcm.BITS and extension(source.path) == extension(name):
+        warn(f"it is lossless, and its output is {subtype}; to keep all of it, write FLAC or MKV")
+    if subtype not in pcm.FLOATS:
+        audio = _within_full_scale(audio, warn)
+
+    speakers = layouts.checked(source.layout, source.channels)
+    layout = _nearest_layout(speakers, source.channels, file_format, subtype)
+    if speakers and not layouts.alike(speakers, layout):
+        warn(
+            f"this format cannot name its speakers ({' '.join(speakers)}), so they become "
+            f"{' '.join(layout) or 'nameless'}; WAV and FLAC can"
+        )
+    if speakers and layout and (order := layouts.order(speakers, layout)) != sorted(order):
+        audio = (block[:, order] for block in audio)
+
+    tags = source.tags
+    if source.wav and file_format != "WAV":
+        from kse_cli.audio.codecs import sndfile
+
+        tags = (sndfile.probe(source.path) or source).tags
+    changed = {"format": file_format, "subtype": subtype, "layout": layout, "tags": tags}
+    return dataclasses.replace(source, path=name, rate=rate, **changed), audio
+
+
+def _encoding(name: str, source: Info) -> tuple[str, str]:
+    """The format and subtype. Opus stays Opus, and lossless stays lossless, where they can."""
+    if muxer := VIDEO.get(extension(name)):
+        if muxer == "webm" or (source.subtype == "OPUS" and muxer != "mov"):
+            return muxer, "OPUS"
+        if muxer != "mp4" and source.subtype in pcm.FLOATS:
+            return muxer, "FLOAT"
+        if muxer != "mp4" and source.subtype in pcm.BITS:
+            codec = "PCM" if muxer == "mov" or source.channels > 8 else "FLAC"
+            return muxer, f"{codec}_{24 if pcm.BITS[source.subtype] > 16 else 16}"
+        return muxer, "AAC"
     file_format, subtype = WRITABLE[extension(name)]
     same_kind = extension(source.path) == extension(name)
     if same_kind and subtype == "VORBIS" and source.subtype == "OPUS":
         subtype = "OPUS"
-    subtype = subtype or _nearest_subtype(file_format, source.subtype)
-    if subtype not in pcm.FLOATS:
-        if same_kind and source.subtype in pcm.BITS and subtype not in pcm.BITS:
-            warn(f"it is lossless, and its output is {subtype}; to keep all of it, write FLAC")
-        audio = _within_full_scale(audio, warn)
-    if file_format == "WAV":
-        header = wav.header_for(source.wav, source.tags, subtype, source.rate, source.channels)
-        wav.write(file, header, (pcm.encode(block, subtype, header.order) for block in audio))
-        return
+    return file_format, subtype or _nearest_subtype(file_format, source.subtype)
 
+
+def _nearest_layout(
+    speakers: layouts.Layout, channels: int, file_format: str, subtype: str
+) -> layouts.Layout:
+    if channels < 3 or file_format in ("AU", "NIST"):
+        return ()
+    in_order = layouts.from_mask(layouts.mask(speakers))
+    usual = layouts.usual(channels)
+    if subtype == "AAC":
+        known = [usual, *(layout for layout in _AAC_LAYOUTS if len(layout) == channels)]
+        return max(known, key=lambda layout: (layout == in_order, "FC" in {*layout} & {*speakers}))
+    if subtype in ("OPUS", "VORBIS"):
+        return usual
+    return in_order or (usual if file_format in VIDEO.values() else ())
+
+
+def _name_losses(sources: list[Info], like: Info, warn: Warn) -> None:
+    kept = {source.track for source in sources}
+    others = [
+        f"{number + 1}" + f" ({title})" * bool(title)
+        for number, title in enumerate(like.track_names)
+        if number not in kept
+    ]
+    if others and like.format in VIDEO.values():
+        warn(f"sound track {', '.join(others)} cannot be decoded, and was left out")
+    elif others:
+        warn(f"sound track {', '.join(others)} was left out; to keep all, write MKV, MOV or MP4")
+    if header := sources[0].wav:
+        chunks = {name for name, _ in header.chunks}
+        if like.format != "WAV" and chunks & {b"bext", b"cue "}:
+            warn("its time code and markers stay only in a WAV output")
+        elif header.fields[1:3] != (like.channels, like.rate) and (
+            lost := chunks & wav.OF_ONE_SHAPE
+        ):
+            names = b", ".join(sorted(lost)).decode()
+            warn(f"its {names} metadata is left out, as it is of the old rate or channels")
+
+
+def _remux(file: BinaryIO, source: Info, tracks: list[Track], warn: Warn) -> None:
+    if not importlib.util.find_spec("av"):
+        raise FileError(f"{tracks[0][0].path}: writing this format needs PyAV; {NEEDS_PYAV}")
+    from kse_cli.audio.ffmpeg import remux
+
+    remux.write(file, source.path if source.format == "AV" else None, tracks, warn)
+
+
+def _write_sndfile(
+    file: BinaryIO, like: Info, audio: Iterable[Floats], original: str | None
+) -> None:
+    """A file that needs more in its head than libsndfile puts there is written twice."""
     from kse_cli.audio.codecs import sndfile
 
-    described = sndfile.probe(source.path) if source.wav else source
-    carried = described.tags if described else {}
-    like = dataclasses.replace(source, path=name, format=file_format, subtype=subtype, tags=carried)
-    if source.wav and {b"bext", b"cue "} & {chunk for chunk, _ in source.wav.chunks}:
-        warn("its time code and markers stay only in a WAV output")
-    if file_format == "M4A":
-        if not importlib.util.find_spec("av"):
-            raise FileError(f"{name}: writing M4A needs PyAV; {NEEDS_PYAV}")
-        from kse_cli.audio.codecs import pyav
-
-        pyav.write(file, like, audio)
-    elif file_format == source.format and file_format in ("FLAC", "MP3"):
-        folder = os.path.dirname(file.name)
-        with tempfile.TemporaryFile(dir=folder) as encoded, open(source.path, "rb") as original:
-            sndfile.write(encoded, like, audio)
-            file.write(tags.transplant(file_format, original, encoded))
-            shutil.copyfileobj(encoded, file)
-    else:
+    is_flac = like.format == "FLAC"
+    if not (is_flac and original) and not (like.layout and like.format != "OGG"):
         sndfile.write(file, like, audio)
+        return
+    with tempfile.TemporaryFile(dir=os.path.dirname(file.name)) as encoded:
+        sndfile.write(encoded, like, audio)
+        _check_written(encoded, like.path)
+        if is_flac:
+            with open(original, "rb") if original else contextlib.nullcontext() as source:
+                file.write(flac.head(encoded, source, like.layout))
+        else:
+            file.write(chunked.head(encoded, like.format, like.layout))
+        shutil.copyfileobj(encoded, file)
+
+
+def _check_written(file: BinaryIO, name: str) -> None:
     if not file.seek(0, os.SEEK_END):
         raise FileError(f"{name}: this format cannot hold a recording of no samples; write .wav")
-
-
-def write_video(
-    file: BinaryIO, name: str, tracks: list[tuple[Info, Iterable[Floats]]], warn: Warn
-) -> None:
-    """Write the file that the tracks are of, with their sound replaced."""
-    from kse_cli.audio.codecs import pyav
-
-    limited = [(info, _within_full_scale(audio, warn)) for info, audio in tracks]
-    pyav.write_video(file, VIDEO[extension(name)], limited)
-
-
-def nearest_rate(name: str, source: Info) -> int:
-    """The rate at which `source` is written under this name."""
-    return source.rate
 
 
 def _nearest_subtype(file_format: str, subtype: str) -> str:

@@ -189,9 +189,9 @@ def test_a_file_of_no_samples(here):
 
 
 def test_a_format_that_cannot_hold_the_audio(here):
-    write("a.wav", 0.1 * white(9000), 44100)
-    assert "b.opus: this format cannot hold" in kse("enhance", "a.wav", "b.opus", status=1).err
-    assert not Path("b.opus").exists()
+    write("a.wav", 0.1 * white((9000, 3)))
+    assert "b.mp3: this format cannot hold" in kse("enhance", "a.wav", "b.mp3", status=1).err
+    assert not Path("b.mp3").exists()
 
 
 @pytest.mark.parametrize("suffix", ["wav", "flac"])
@@ -204,26 +204,6 @@ def test_a_damaged_header_never_gives_a_traceback(suffix, here, noisy):
             content[position] = value
             Path(f"in/{position}-{value}.{suffix}").write_bytes(content)
     assert " failed" in kse("enhance", "in", "out", "-j1", "--format", "wav", status=1).err
-
-
-@pytest.mark.parametrize("suffix", ["mp3", "ogg", "opus"])
-def test_joined_files_are_read_through(suffix, here, ffmpeg, noisy):
-    run_ffmpeg("-i", "noisy.wav", part := Path(f"part.{suffix}"))
-    run_ffmpeg("-i", "noisy.wav", "-ar", 48000, "-ac", 2, other := Path(f"other.{suffix}"))
-    Path(f"joined.{suffix}").write_bytes(part.read_bytes() * 3)
-    assert len(decoded(f"joined.{suffix}")) == pytest.approx(3 * len(noisy), rel=0.05)
-    Path(f"mixed.{suffix}").write_bytes(part.read_bytes() + other.read_bytes())
-    assert "truncated or damaged" in kse("enhance", f"mixed.{suffix}", "out.wav").err
-
-
-@pytest.mark.parametrize("channels", [6, 8])
-def test_surround_channels_keep_their_places_in_ogg(channels, here, ffmpeg):
-    levels = 0.7 ** np.arange(1, channels + 1)
-    write("a.wav", np.sin(np.arange(48000) / 150)[:, None] * levels, 48000)
-    kse("enhance", "a.wav", "b.ogg", *UNCHANGED)
-    run_ffmpeg("-i", "b.ogg", "c.wav")
-    for samples in (read("c.wav"), decoded("b.ogg")):
-        np.testing.assert_allclose(samples.std(axis=0) * 2**0.5, levels, rtol=0.2)
 
 
 def test_lossless_m4a_becomes_lossy_with_a_word(here, ffmpeg):

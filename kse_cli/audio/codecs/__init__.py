@@ -1,1 +1,1 @@
-"""Decoders and encoders: libsndfile, and FFmpeg through the optional PyAV."""
+"""The decoders and encoders that are always installed: libsndfile and LAME."""

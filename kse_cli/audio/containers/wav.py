@@ -5,10 +5,13 @@ also cannot turn a file into RF64 once it has grown. So kse handles the containe
 """
 
 import os
+import re
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import BinaryIO
+
+from kse_cli.audio import layouts
 
 Chunks = tuple[tuple[bytes, bytes], ...]
 
@@ -25,7 +28,10 @@ ENCODINGS = {
     "ULAW": (7, 1),
 }
 _EXTENSIBLE = 0xFFFE
+_GUID_END = bytes.fromhex("800000aa00389b71")
 _OUTDATED = {b"fact", b"PEAK", b"levl", b"MD5 ", b"JUNK", b"junk", b"PAD ", b"FLLR"}
+# They count samples or channels in ways that kse cannot adjust.
+OF_ONE_SHAPE = {b"smpl", b"plst", b"cart", b"r64m", b"iXML", b"axml", b"chna"}
 _INFO = {
     "title": b"INAM",
     "artist": b"IART",
@@ -58,13 +64,31 @@ class WavHeader:
         return struct.unpack_from(self.order + "HHIIHH", self.fmt)
 
     @property
+    def code(self) -> int:
+        extended = self.fields[0] == _EXTENSIBLE and len(self.fmt) >= 26
+        return int(struct.unpack_from(self.order + "H", self.fmt, 24 * extended)[0])
+
+    @property
+    def is_compressed(self) -> bool:
+        return all(code != self.code for code, _ in ENCODINGS.values())
+
+    @property
+    def width(self) -> int:
+        """Bytes a sample, which three fields imply. 0 if they are at odds beyond repair."""
+        _, channels, rate, per_second, frame, bits = self.fields
+        needed = -(-bits // 8)
+        if channels and not frame % channels:
+            stated = frame // channels
+            padded = (needed, stated) == (3, 4) or not bits
+            if stated == needed or (padded and per_second == rate * frame):
+                return stated
+        return needed if per_second == rate * channels * needed > 0 else 0
+
+    @property
     def subtype(self) -> str | None:
-        """None for a compressed encoding."""
-        code, channels, _, _, frame, _ = self.fields
-        if code == _EXTENSIBLE and len(self.fmt) >= 26:
-            (code,) = struct.unpack_from(self.order + "H", self.fmt, 24)
+        """None for a compressed encoding, or a broken header."""
         names = {encoding: name for name, encoding in ENCODINGS.items()}
-        return names.get((code, frame // channels)) if channels and not frame % channels else None
+        return names.get((self.code, self.width))
 
     @property
     def low_24(self) -> bool:
@@ -74,7 +98,7 @@ class WavHeader:
 
 def read_header(file: BinaryIO) -> WavHeader | None:
     """None if the file is no WAV, or has no format or no samples chunk."""
-    start, end = file.read(12), os.fstat(file.fileno()).st_size
+    start, end = file.read(12), file.seek(0, os.SEEK_END)
     magic = start[:4].replace(b"BW64", b"RF64")
     if magic not in (b"RIFF", b"RIFX", b"RF64") or start[8:] != b"WAVE":
         return None
@@ -120,25 +144,63 @@ def _data_size(claimed: int, present: int, following: bytes) -> tuple[int, bool]
     return claimed + (present - claimed) // 2**32 * 2**32, False  # a size that wrapped at 4 GiB
 
 
+def layout_of(fmt: bytes, order: str) -> layouts.Layout:
+    if len(fmt) < 24 or struct.unpack_from(order + "H", fmt)[0] != _EXTENSIBLE:
+        return ()
+    return layouts.from_mask(struct.unpack_from(order + "I", fmt, 20)[0])
+
+
+def extensible(fmt: bytes, order: str, layout: layouts.Layout) -> bytes:
+    """A plain format chunk in the longer form, which names the speakers."""
+    code, bits = struct.unpack_from(order + "H12xH", fmt)
+    more = struct.pack(order + "HHIIHH", 22, bits, layouts.mask(layout), code, 0, 0x10)
+    return struct.pack(order + "H", _EXTENSIBLE) + fmt[2:16] + more + _GUID_END
+
+
 def header_for(
-    source: WavHeader | None, tags: dict[str, str], subtype: str, rate: int, channels: int
+    source: WavHeader | None,
+    tags: dict[str, str],
+    subtype: str,
+    rate: int,
+    channels: int,
+    layout: layouts.Layout = (),
 ) -> WavHeader:
     """The header of an output, which keeps all it can of its source's."""
-    if (
-        source
-        and (source.subtype, *source.fields[1:3]) == (subtype, channels, rate)
-        and not source.low_24
-    ):
-        return WavHeader(source.magic, source.fmt, source.chunks)
-    magic = source.magic if source else b"RIFF"
+    magic, order = (source.magic, source.order) if source else (b"RIFF", "<")
     code, width = ENCODINGS[subtype]
-    fields = code, channels, rate, rate * channels * width, channels * width, 8 * width
-    fmt = struct.pack(">HHIIHH" if magic == b"RIFX" else "<HHIIHH", *fields)
+    per_second = rate * channels * width % 2**32
+    sizes = struct.pack(order + "HIIH", channels, rate, per_second, channels * width)
+    if source and (source.subtype, source.fields[1]) == (subtype, channels) and not source.low_24:
+        fmt = source.fmt[:2] + sizes + source.fmt[14:]
+    else:
+        fmt = struct.pack(order + "H", code) + sizes + struct.pack(order + "H", 8 * width)
+        fmt = extensible(fmt, order, layout) if layout else fmt + b"\0\0" * (code != 1)
+    if source:
+        return WavHeader(magic, fmt, _adjusted(source, rate, channels))
     entries = [(_INFO[key], f"{text}\0".encode()) for key, text in tags.items() if key in _INFO]
-    info = ((b"LIST", b"INFO" + _packed(entries, "<")),) if entries else ()
-    return WavHeader(
-        magic, fmt + (b"" if code == 1 else b"\0\0"), source.chunks if source else info
-    )
+    return WavHeader(magic, fmt, ((b"LIST", b"INFO" + _packed(entries, "<")),) if entries else ())
+
+
+def _adjusted(source: WavHeader, rate: int, channels: int) -> Chunks:
+    """Its chunks, with the time code, markers and regions counted at a new rate."""
+    if source.fields[1:3] == (channels, rate):
+        return source.chunks
+    chunks = []
+    for name, body in source.chunks:
+        counts, form = [], source.order + "I"
+        if name == b"bext":
+            counts, form = [338], source.order + "Q"
+        elif name == b"cue ":
+            counts = [point + field for point in range(4, len(body), 24) for field in (4, 20)]
+        elif name == b"LIST" and body.startswith(b"adtl"):
+            counts = [region.start() + 12 for region in re.finditer(b"ltxt", body)]
+        scaled, size = bytearray(body), struct.calcsize(form)
+        for offset in (offset for offset in counts if offset + size <= len(body)):
+            count = struct.unpack_from(form, body, offset)[0] * rate // source.fields[2]
+            struct.pack_into(form, scaled, offset, min(count, 256**size - 1))
+        if name not in OF_ONE_SHAPE:
+            chunks.append((name, bytes(scaled)))
+    return tuple(chunks)
 
 
 def _packed(chunks: Iterable[tuple[bytes, bytes]], order: str) -> bytes:

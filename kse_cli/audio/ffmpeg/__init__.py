@@ -1,0 +1,1 @@
+"""M4A, video and whatever else only FFmpeg reads, through the optional PyAV."""

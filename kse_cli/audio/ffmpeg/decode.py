@@ -1,0 +1,213 @@
+"""Decode a sound track, and find its holes by its timestamps."""
+
+import collections
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import av
+import numpy as np
+
+from kse_cli.audio import layouts
+from kse_cli.audio.ffmpeg.media import RESTART, TAGS, is_cover, label, opened, packets
+from kse_cli.audio.formats import Info
+from kse_cli.audio.timeline import LONGEST_GAP, SHORTEST_GAP, Hole, Piece, Sound, block_frames
+from kse_cli.errors import FileError
+
+_DEPTHS = {"s32": "PCM_24", "flt": "FLOAT", "dbl": "DOUBLE"}
+_CHECKSUMMED = {"ac3", "eac3", "flac"}
+_UNTIMED = {"aac", "ac3", "eac3", "dts", "mp3"}  # bare frames, whose timestamps FFmpeg makes up
+_LOOKAHEAD = 16  # frames that must agree on a gap, or it is only jitter
+
+
+class _Frame(NamedTuple):
+    time: float | None
+    sound: Sound
+    after_damage: bool
+
+    @property
+    def seconds(self) -> float:
+        return len(self.sound.samples) / self.sound.rate
+
+
+def probe(path: str, track: int = 0) -> Info | None:
+    """None if FFmpeg does not know the file, or can decode nothing of the track."""
+    try:
+        with opened(path) as media:
+            if not media.streams.audio:
+                raise FileError(f"{path}: it has no sound track, so there is nothing to work on")
+            stream = media.streams.audio[track]
+            if stream.codec_context is None or not (first := next(_frames(media, stream), None)):
+                return None
+            samples, rate, layout = first.sound
+            seconds = _seconds(stream, stream.duration) or (media.duration or 0) / av.time_base
+            # Ogg keeps the tags with the track.
+            metadata = (stream if media.format.name == "ogg" else media).metadata
+            return Info(
+                path,
+                rate,
+                samples.shape[1],
+                round(seconds * rate),
+                "AV",
+                _subtype(stream),
+                {TAGS[key.lower()]: text for key, text in metadata.items() if key.lower() in TAGS},
+                layout=layout,
+                has_picture=not all(map(is_cover, media.streams.video)),
+                track=track,
+                track_names=tuple(map(label, media.streams.audio)),
+                start=_start(stream, first),
+            )
+    except (av.FFmpegError, OSError, ValueError):
+        return None
+
+
+def pieces(info: Info) -> Iterator[Piece]:
+    """Raises EOFError after them if the end is missing."""
+    with opened(info.path) as media:
+        stream, seconds = media.streams.audio[info.track], 0.0
+        # MP4 records the exact length; the decoder pads it to a whole frame.
+        length = _seconds(stream, stream.duration) if "mp4" in media.format.name else 0
+        for piece in _gathered(_placed(_frames(media, stream), info.start, length)):
+            seconds += piece.seconds if isinstance(piece, Hole) else len(piece.samples) / piece.rate
+            yield piece
+        if seconds < (length or _matroska_end(media, stream) - info.start) - 0.25:
+            raise EOFError
+
+
+def _subtype(stream: Any) -> str:
+    codec = stream.codec_context.codec
+    if codec.lossless:
+        return _DEPTHS.get(stream.format.name[:3], "PCM_16")
+    return "OPUS" if "opus" in codec.name else "LOSSY"
+
+
+def _seconds(stream: Any, ticks: int | None) -> float:
+    return (ticks or 0) * float(stream.time_base or 0)
+
+
+def _start(stream: Any, first: _Frame) -> float:
+    lost = first.after_damage or first.time is None
+    return _seconds(stream, stream.start_time) if lost else first.time or 0.0
+
+
+def _matroska_end(media: Any, stream: Any) -> float:
+    """0 if the file does not say."""
+    if "matroska" not in media.format.name:
+        return 0
+    end: float = (media.duration or 0) / av.time_base
+    if stated := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", "")):
+        return min(end, 3600 * float(stated[1]) + 60 * float(stated[2]) + float(stated[3]))
+    return end if len(media.streams) == 1 else 0
+
+
+def _frames(media: Any, stream: Any) -> Iterator[_Frame]:
+    """Those that can be trusted. With no checksum, the two beside damage may decode to noise."""
+    decoder = stream.codec_context
+    if checked := decoder.name in _CHECKSUMMED:
+        decoder.options = {"err_detect": "crccheck+explode"}
+    clock = _ByteClock() if media.format.name in _UNTIMED else None
+    held: list[_Frame] = []
+    damaged = suspect = False
+    for packet in packets(media, [stream]):
+        frames, failed = [], packet is None or packet.is_corrupt
+        try:
+            for frame in () if failed else filter(_has_sound, decoder.decode(packet)):
+                time = None if frame.pts is None else _seconds(stream, frame.pts)
+                if clock:
+                    time, skipped = clock.time(packet, frame.samples / frame.sample_rate)
+                    damaged, suspect = damaged or skipped, suspect or skipped
+                frames.append(_Frame(time, _sound(frame), damaged and not frames))
+        except av.FFmpegError:
+            failed = True
+        if failed or (suspect and not checked):
+            yield from held if checked else ()
+            decoder.flush_buffers()
+            held, damaged, suspect = [], True, failed
+        elif frames:
+            yield from held
+            held, damaged = frames, False
+    yield from held
+
+
+def _has_sound(frame: Any) -> bool:
+    return bool(frame.samples and frame.sample_rate)
+
+
+class _ByteClock:
+    """Times bare frames, by how many of them would fit in the bytes that did not decode."""
+
+    def __init__(self) -> None:
+        self._time, self._frames, self._bytes, self._end = 0.0, 0, 0, 0
+
+    def time(self, packet: Any, seconds: float) -> tuple[float, bool]:
+        """The time of the packet's frame, and whether any were lost before it."""
+        position = self._end if packet.pos is None else packet.pos
+        lost = round(max(position - self._end, 0) * self._frames / (self._bytes or 1))
+        self._frames, self._bytes = self._frames + 1, self._bytes + packet.size
+        self._time, self._end = self._time + (lost + 1) * seconds, position + packet.size
+        return self._time - seconds, lost > 0
+
+
+def _sound(frame: Any) -> Sound:
+    values, channels = frame.to_ndarray(), frame.layout.nb_channels
+    values = values.T if frame.format.is_planar else values.reshape(-1, channels)
+    if values.dtype.kind == "u":
+        values = (values ^ 128).view(np.int8)
+    if values.dtype.kind == "i":
+        values = values * 2.0 ** (1 - 8 * values.itemsize)
+    names = tuple(channel.name for channel in frame.layout.channels) if channels > 2 else ()
+    samples = values.astype(np.float32, copy=False)
+    return Sound(samples, frame.sample_rate, layouts.checked(names, channels))
+
+
+def _placed(frames: Iterator[_Frame], start: float, length: float) -> Iterator[Piece]:
+    """With holes where the timestamps call for them, and without padding past `length`."""
+    ahead = collections.deque(itertools.islice(frames, _LOOKAHEAD))
+    time = start
+    while ahead:
+        gap = _gap(ahead, time)
+        frame = ahead.popleft()
+        ahead.extend(itertools.islice(frames, 1))
+        # Near the end, there are too few frames to tell a small gap from jitter.
+        skips = gap > (SHORTEST_GAP if len(ahead) > _LOOKAHEAD // 2 else RESTART)
+        if hole := frame.after_damage or skips:
+            yield Hole(max(gap, 0), frame.after_damage)
+        if gap > LONGEST_GAP or gap < -RESTART:
+            time, length = time + gap, 0
+        elif hole:
+            time += max(gap, 0)
+        sound = frame.sound
+        if not ahead and (kept := round((start + length - time) * sound.rate)) > 0:
+            sound = sound._replace(samples=sound.samples[:kept])
+        time += frame.seconds
+        yield sound
+
+
+def _gap(frames: Iterable[_Frame], time: float) -> float:
+    """By how much the next frames all come later than `time`, or else all earlier."""
+    least = None
+    for frame in frames:
+        if frame.time is not None:
+            gap = frame.time - time
+            if abs(gap) < 1e-3 or gap * (least or 0) < 0:
+                return 0
+            least = min(gap, least or gap, key=abs)
+        time += frame.seconds
+    return least or 0
+
+
+def _gathered(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Frames of one shape joined into blocks, since every later step pays by the block."""
+
+    def shape(piece: Piece) -> tuple[int, int, layouts.Layout] | None:
+        return None if isinstance(piece, Hole) else (piece.samples.shape[1], *piece[1:])
+
+    for key, group in itertools.groupby(pieces, shape):
+        if key is None:
+            yield from group
+            continue
+        frames = (piece.samples for piece in group if isinstance(piece, Sound))
+        for first in frames:
+            more = itertools.islice(frames, block_frames(key[0]) // len(first))
+            yield Sound(np.ascontiguousarray(np.concatenate([first, *more])), *key[1:])

@@ -1,0 +1,62 @@
+"""Encode a sound track."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import av
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.audio import pcm
+from kse_cli.audio.formats import Info
+from kse_cli.errors import FileError
+
+# By subtype: FFmpeg's encoder, and the samples that it takes.
+_ENCODERS = {
+    "AAC": ("aac", "fltp"),
+    "OPUS": ("libopus", "flt"),
+    "FLAC_16": ("flac", "s16"),
+    "FLAC_24": ("flac", "s32"),
+    "PCM_16": ("pcm_s16le", "s16"),
+    "PCM_24": ("pcm_s24le", "s32"),
+    "FLOAT": ("pcm_f32le", "flt"),
+}
+_PIECE = 4096  # frames a call: a whole block's packets would wait in memory for the picture
+
+
+def add_track(media: Any, like: Info) -> Any:
+    name, samples = _ENCODERS[like.subtype]
+    # Left to itself, FFmpeg's Opus encoder mixes up the channels of 5.0 and 6.1.
+    options = {"mapping_family": "1" if like.layout else "255"}
+    options = options if like.subtype == "OPUS" and like.channels > 2 else {}
+    try:
+        layout = "+".join(like.layout) or f"{like.channels}c"
+        stream = media.add_stream(name, like.rate, options, layout=layout, format=samples)
+        stream.codec_context.time_base = Fraction(1, like.rate)
+        stream.bit_rate = like.channels * min(96000, 4 * like.rate)
+        stream.codec_context.open()
+    except (av.FFmpegError, ValueError):
+        raise FileError(
+            f"{like.path}: {like.subtype.split('_')[0]} cannot hold {like.channels} channel(s) "
+            f"at {like.rate} Hz; write .wav instead"
+        ) from None
+    return stream
+
+
+def packets(stream: Any, like: Info, audio: Iterable[Floats]) -> Iterator[Any]:
+    """From `like.start` on."""
+    position = round(like.start * like.rate)
+    integers = {"s16": "PCM_16", "s32": "PCM_24"}.get(stream.format.name)
+    for block in audio:
+        for first in range(0, len(block), _PIECE):
+            piece = block[first : first + _PIECE]
+            values = pcm.quantise(piece, integers) if integers else piece
+            interleaved: Any = np.ascontiguousarray(values).reshape(1, -1)
+            frame = av.AudioFrame.from_ndarray(
+                interleaved, stream.format.packed.name, stream.layout.name
+            )
+            frame.sample_rate, frame.pts = like.rate, position
+            position += len(piece)
+            yield from stream.encode(frame)
+    yield from stream.encode(None)

@@ -1,0 +1,57 @@
+"""Open a file with FFmpeg."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import av
+
+# FFmpeg's names for the tags that all formats share, and libsndfile's.
+TAGS = {
+    name: name for name in ("title", "artist", "album", "comment", "date", "genre", "copyright")
+}
+TAGS["track"] = "tracknumber"
+RESTART = 0.5  # seconds by which timestamps go back where two recordings were joined
+_MOST_FAILURES = 100  # in a row, before the rest of a file is given up
+
+
+@contextlib.contextmanager
+def opened(path: str, **options: str) -> Iterator[Any]:
+    # A playlist with an audio file's name must not make FFmpeg open anything else.
+    options["protocol_whitelist"] = "none"
+    # From version 19, PyAV forgives badly encoded tags by itself and has no such argument.
+    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+    with open(path, "rb") as file, av.open(file, options=options, **lenient) as media:
+        if media.format.name != "aac" or "fflags" in options:
+            yield media
+            return
+    # Bare AAC needs no parser, and FFmpeg's hides how many bytes were skipped.
+    with opened(path, fflags="noparse") as media:
+        yield media
+
+
+def packets(media: Any, streams: list[Any]) -> Iterator[Any]:
+    """Of these streams, with None where the file cannot be read. An empty one ends each stream."""
+    for stream in media.streams:
+        if stream not in streams:
+            stream.discard = av.stream.Discard.all  # or each sound track reads the whole picture
+    failures = 0
+    while streams and failures < _MOST_FAILURES:
+        try:
+            for packet in media.demux(streams):
+                failures = 0
+                yield packet
+            return
+        except av.FFmpegError:
+            failures += 1
+            yield None
+
+
+def is_cover(stream: Any) -> bool:
+    return bool(stream.disposition & av.stream.Disposition.attached_pic)
+
+
+def label(stream: Any) -> str:
+    """Its title and language, as far as it has them."""
+    words = stream.metadata.get("title") or stream.metadata.get("name"), stream.language
+    return ", ".join(word for word in words if word and word != "und")
