@@ -70,17 +70,11 @@ def write_video(file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> N
     _check_written(file, name)
 
 
-def nearest_rate(name: str, source: Info) -> int:
-    """The rate at which `source` is written under this name: the next one up, or the highest."""
-    file_format, subtype = _encoding(name, source)
-    rates = CODEC_RATES.get(subtype) or CODEC_RATES.get(file_format) or [source.rate]
-    return rates[min(bisect.bisect_left(rates, source.rate), len(rates) - 1)]
-
-
 def _prepared(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Track:
     """What the output will be, and the audio to match."""
     file_format, subtype = _encoding(name, source)
-    rate = nearest_rate(name, source)
+    rates = CODEC_RATES.get(subtype) or CODEC_RATES.get(file_format) or [source.rate]
+    rate = rates[min(bisect.bisect_left(rates, source.rate), len(rates) - 1)]
     if rate != source.rate:
         warn(f"its output cannot be at {source.rate} Hz in this format, so it is at {rate} Hz")
         audio = resample.stream(audio, source.rate, rate)
@@ -105,8 +99,8 @@ def _prepared(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> T
         from kse_cli.audio.codecs import sndfile
 
         tags = (sndfile.probe(source.path) or source).tags
-    changed = {"format": file_format, "subtype": subtype, "layout": layout, "tags": tags}
-    return dataclasses.replace(source, path=name, rate=rate, **changed), audio
+    like = dataclasses.replace(source, path=name, format=file_format, subtype=subtype)
+    return dataclasses.replace(like, rate=rate, layout=layout, tags=tags), audio
 
 
 def _encoding(name: str, source: Info) -> tuple[str, str]:

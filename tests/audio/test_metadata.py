@@ -95,16 +95,14 @@ def test_the_cover_and_chapters_of_an_m4a():
 def surround(layout, channels, name):
     """A tone at another level in each channel."""
     levels = 0.7 ** np.arange(1, channels + 1)
-    write(
-        "plain.wav", (np.sin(np.arange(24000) / 150) * np.hanning(24000))[:, None] * levels, 48000
-    )
+    write("plain.wav", np.sin(np.arange(48000) / 150)[:, None] * levels, 48000)
     make(f"-i plain.wav -af channelmap=channel_layout={layout} {name}")
     return levels
 
 
 def assert_levels(samples, levels):
     np.testing.assert_allclose(
-        samples.reshape(-1, len(levels)).std(axis=0) * (16 / 3) ** 0.5, levels, rtol=0.2
+        samples.reshape(-1, len(levels)).std(axis=0) * 2**0.5, levels, rtol=0.2
     )
 
 
@@ -116,7 +114,7 @@ def assert_levels(samples, levels):
         ("4.0", 4, "flac wav m4a caf"),
         ("5.0", 5, "aiff webm opus mp4"),
         ("5.1(side)", 6, "w64 flac flac wav"),
-        ("5.1", 6, "ogg m4a ogg"),
+        ("5.1", 6, "m4a wav ogg"),
         ("6.1", 7, "wav webm ogg flac"),
         ("7.1", 8, "caf m4a opus aiff"),
     ],

@@ -2,8 +2,8 @@
 
 import array
 import os
-from collections.abc import Iterable
-from typing import BinaryIO
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO
 
 import lameenc
 
@@ -30,24 +30,17 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats], original: str | N
             before = id3.read_leading(source)
             id3.seek_trailing(source)
             after = source.read()
-    encoder = lameenc.Encoder()
-    encoder.silence()
-    encoder.set_channels(like.channels)
-    encoder.set_in_sample_rate(like.rate)
-    encoder.set_out_sample_rate(like.rate)
-    encoder.set_vbr(_VARIABLE)
-    encoder.set_vbr_quality(_QUALITY)
-    encoder.set_quality(_EFFORT)
+    samples = 0
 
-    def encoded() -> Iterable[bytes]:
+    def encoded() -> Iterator[bytes]:
         nonlocal samples
+        encoder = _encoder(like)
         for block in filter(len, audio):
             samples += len(block)
             yield encoder.encode(pcm.quantise(block, "PCM_16").tobytes())
         if samples:
             yield encoder.flush()
 
-    samples = 0
     parts = filter(None, encoded())
     if not (first := bytes(next(parts, b""))):
         return
@@ -60,3 +53,15 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats], original: str | N
     file.write(mp3.length_header(first, ends, samples))
     file.seek(0, os.SEEK_END)
     file.write(after)
+
+
+def _encoder(like: Info) -> Any:
+    encoder = lameenc.Encoder()
+    encoder.silence()
+    encoder.set_channels(like.channels)
+    encoder.set_in_sample_rate(like.rate)
+    encoder.set_out_sample_rate(like.rate)
+    encoder.set_vbr(_VARIABLE)
+    encoder.set_vbr_quality(_QUALITY)
+    encoder.set_quality(_EFFORT)
+    return encoder

@@ -61,10 +61,9 @@ class Spliced(io.RawIOBase):
 @contextlib.contextmanager
 def opened(source: str | int | io.RawIOBase) -> Iterator[soundfile.SoundFile]:
     """A path, a descriptor that it then owns, or a file. Raises EOFError for any fault in it."""
-    if isinstance(source, str) and os.name != "nt":
-        source = os.fsencode(source)
+    as_bytes = os.fsencode(source) if isinstance(source, str) and os.name != "nt" else None
     try:
-        with _Sequential(source) as file:
+        with _Sequential(as_bytes or source) as file:
             yield file
     except soundfile.SoundFileError:
         raise EOFError from None

@@ -110,7 +110,8 @@ def _frames(media: Any, stream: Any) -> Iterator[_Frame]:
     held: list[_Frame] = []
     damaged = suspect = False
     for packet in packets(media, [stream]):
-        frames, failed = [], packet is None or packet.is_corrupt
+        frames: list[_Frame] = []
+        failed = packet is None or packet.is_corrupt
         try:
             for frame in () if failed else filter(_has_sound, decoder.decode(packet)):
                 time = None if frame.pts is None else _seconds(stream, frame.pts)

@@ -5,6 +5,7 @@ import dataclasses
 import heapq
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -16,8 +17,11 @@ from kse_cli.audio.formats import Info, Track, Warn
 from kse_cli.errors import FileError
 
 # Tags that describe the old file or the old sound, by the start of their names.
-_OUTDATED = ("major_brand", "minor_version", "compatible_brands", "encoder", "itun", "duration")
-_OUTDATED += ("bps", "number_of_", "_statistics_")
+_OUTDATED = re.compile(
+    "major_brand|minor_version|compatible_brands|encoder|itun(smpb|norm)|duration|bps|number_of_"
+    "|_statistics_|replaygain_|r128_",
+    re.IGNORECASE,
+)
 # Those that FFmpeg can store in MP4's common form, which all players read.
 _MP4_TAGS = {*TAGS, "album_artist", "composer", "creation_time", "description", "disc", "grouping"}
 _MP4_TAGS |= {"keywords", "location", "location-eng", "lyrics", "media_type", "show", "synopsis"}
@@ -131,7 +135,7 @@ def _attach(media: Any, cover: Any) -> None:
 
 
 def _current(tags: dict[str, str]) -> dict[str, str]:
-    return {key: text for key, text in tags.items() if not key.lower().startswith(_OUTDATED)}
+    return {key: text for key, text in tags.items() if not _OUTDATED.match(key)}
 
 
 def _copied(source: Any, copies: dict[Any, Any], origin: float) -> Iterator[Any]:
