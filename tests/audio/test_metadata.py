@@ -94,7 +94,7 @@ def test_the_cover_and_chapters_of_an_m4a():
 
 def surround(layout, channels, name):
     """A tone at another level in each channel."""
-    levels = 0.7 ** np.arange(1, channels + 1)
+    levels = 0.5 * 0.7 ** np.arange(1, channels + 1)
     write("plain.wav", np.sin(np.arange(48000) / 150)[:, None] * levels, 48000)
     make(f"-i plain.wav -af channelmap=channel_layout={layout} {name}")
     return levels
