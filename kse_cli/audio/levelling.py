@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kse_cli.arrays import Floats
+from kse_cli.arrays import Floats, Ints
 from kse_cli.audio.formats import Info
 from kse_cli.audio.loudness import TAPS, integrated, pieces, true_peaks
 
@@ -95,7 +95,7 @@ class Leveller:
                 last, self._gain = (self._gain, short), min(self._gain + short / slope, most)
         return False
 
-    def _ducked(self, frames: Floats) -> Floats:
+    def _ducked(self, frames: Ints) -> Floats:
         """The dB to take off at each of these frames, for overshoots that were found nearby."""
         seconds, (times, depths) = frames / self.info.rate, self._ducks.T
         near = (seconds[0] - 1 < times) & (times < seconds[-1] + 1)

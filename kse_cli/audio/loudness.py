@@ -10,11 +10,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kse_cli.arrays import Floats
+from kse_cli.audio import layouts
 from kse_cli.audio.formats import Info
 from kse_cli.dsp.simd.jit import kernel
 
 TAPS = 32  # samples around a true peak that decide it
 _OVERSAMPLING = 8
+_WEIGHTS = {"LFE": 0.0} | dict.fromkeys(layouts.parse("BL BR BC SL SR TBL TBC TBR"), 1.41)
 
 
 def pieces(audio: Iterable[Floats], channels: int, size: int, margin: int) -> Iterator[Floats]:
@@ -48,8 +50,8 @@ def integrated(audio: Iterable[Floats], info: Info, gate: float = -70) -> float:
 
 
 def _weights(info: Info) -> Floats:
-    surround = {5: [1, 1, 1, 1.41, 1.41], 6: [1, 1, 1, 0, 1.41, 1.41]}
-    return np.array(surround.get(info.channels, [1] * info.channels), float)
+    speakers = info.layout or layouts.usual(info.channels) or [""] * info.channels
+    return np.array([_WEIGHTS.get(speaker, 1.0) for speaker in speakers])
 
 
 def _k_weighting(rate: int) -> Floats:

@@ -57,6 +57,13 @@ def test_an_output_of_format_2_is_current_only_for_its_own_code(stored, monkeypa
     assert "it has changed" in kse(*command, status=1).err
 
 
+def test_format_2_holds_the_delivery_and_the_removed_part(stored):
+    outputs = "record-2-delivery/output.flac", "--removed=record-2-delivery/removed.flac"
+    command = *ENHANCE, *outputs, "--rate=8000", "--mono"
+    assert "1 skipped" in kse(*command, "--loudness=-20").err
+    assert "other settings" in kse(*command, "--loudness=-21", status=1).err
+
+
 def test_a_setting_that_went_or_changed_its_default_is_no_error(here):
     def recipe(code, **settings):
         return {"code": code, "config": as_dict(configure("subband-kf", None, settings))}

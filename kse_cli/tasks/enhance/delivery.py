@@ -9,12 +9,9 @@ from typing import BinaryIO
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import read, resample, write
-from kse_cli.audio.formats import RATES, VIDEO, WRITABLE, Info, extension
-from kse_cli.audio.read import Warn
+from kse_cli.audio import layouts, read, resample, write
+from kse_cli.audio.formats import RATES, VIDEO, WRITABLE, Info, Track, Warn, extension
 from kse_cli.errors import UsageError
-
-Track = tuple[Info, Iterable[Floats]]
 
 _LOUDNESSES = -60, -5  # LUFS
 _MOST_TRIES = 8
@@ -38,7 +35,8 @@ class Delivery:
     def converted(self, info: Info, audio: Iterable[Floats], warn: Warn) -> Track:
         """At the rate and channels that were asked for."""
         if self.mono and info.channels > 1:
-            info, audio = dataclasses.replace(info, channels=1), _mixed_down(audio, warn)
+            audio = _mixed_down(info, audio, warn)
+            info = dataclasses.replace(info, channels=1, layout=())
         if self.rate:
             audio = resample.stream(audio, info.rate, self.rate)
             info = dataclasses.replace(info, rate=self.rate)
@@ -60,12 +58,15 @@ def write_tracks(file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> 
         write.write(file, name, *tracks[0], warn)
 
 
-def _mixed_down(audio: Iterable[Floats], warn: Warn) -> Iterator[Floats]:
+def _mixed_down(info: Info, audio: Iterable[Floats], warn: Warn) -> Iterator[Floats]:
+    shares = np.ones((info.channels, 1), np.float32)
+    if info.layout:
+        shares = layouts.mixer(info.layout, layouts.usual(1))
+    shares = shares / shares.sum()  # so that nothing clips
     apart = together = 0.0
     for block in audio:
-        channels = block.shape[1]
-        mono = block @ np.full((channels, 1), 1 / channels, np.float32)
-        apart += float(np.vdot(block, block)) / channels**2  # what unrelated channels would give
+        mono = block @ shares
+        apart += float((block**2 @ shares**2).sum())  # what unrelated channels would give
         together += float(np.vdot(mono, mono))
         yield mono
     if together < apart / 4:

@@ -13,8 +13,7 @@ import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.audio import read
-from kse_cli.audio.formats import Info, Raw
-from kse_cli.audio.read import Warn
+from kse_cli.audio.formats import Info, Raw, Warn
 from kse_cli.audio.resample import resample
 from kse_cli.errors import FileError, UsageError, describe
 from kse_cli.methods.config import configure

@@ -21,6 +21,14 @@ def test_rate_and_mono(here, noisy):
     assert "other settings" in kse(*command, status=1).err
 
 
+def test_surround_goes_to_mono_without_its_subwoofer(here, noisy):
+    surround = np.zeros((len(noisy), 6))
+    surround[:, 2], surround[:, 3] = noisy, noisy[::-1]
+    write("in.wav", surround, format="WAVEX")
+    kse("enhance", "in.wav", "out.wav", UNTOUCHED, "--mono")
+    assert snr(noisy / 3, read("out.wav")) > 50
+
+
 def test_channels_that_cancel_in_mono_get_a_word(here, noisy):
     write("pair.wav", np.stack([noisy, -noisy], axis=1))
     assert "cancel each other" in kse("enhance", "pair.wav", "--mono", UNTOUCHED).err
@@ -51,7 +59,7 @@ def test_removed_replaces_no_other_file_and_ignores_the_loudness(here):
         ("a.wav", 8000, -10),
         ("a.flac", 44100, -31),
         ("a.mp3", 44100, -14),
-        ("a.opus", 16000, -14),
+        ("a.opus", 44100, -14),
         ("a.m4a", 48000, -13),
     ],
 )
@@ -65,7 +73,7 @@ def test_loudness_and_true_peak_by_ffmpeg(output, rate, target, here, clean, ffm
     loudness, peak = ebur128(output)
     assert loudness == pytest.approx(target, abs=0.5)
     assert peak <= -1
-    assert "in.wav:" not in err
+    assert "peaks" not in err
 
 
 @pytest.mark.parametrize(

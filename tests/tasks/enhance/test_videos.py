@@ -5,7 +5,6 @@ import pytest
 
 from kse_cli import enhance
 from kse_cli.audio import read
-from kse_cli.audio.resample import resample
 from tests.support import RATE, SAMPLES, ebur128, kse, run_ffmpeg, snr
 
 pytest.importorskip("av")
@@ -30,7 +29,7 @@ def test_every_track_is_cleaned(videos, here):
     assert after[0].has_picture
     for old, new in zip(before, after, strict=True):
         expected, out = enhance(read.read(old, print), RATE), read.read(new, print)
-        assert snr(expected, resample(out, new.rate, RATE, len(expected))) > 20
+        assert snr(expected, out) > 60
 
 
 def test_each_track_gets_the_loudness(videos, here):
@@ -38,6 +37,10 @@ def test_each_track_gets_the_loudness(videos, here):
     for loudness, peak in (ebur128("out.mp4", track) for track in (0, 1)):
         assert loudness == pytest.approx(-16, abs=0.5)
         assert peak <= -1
+
+
+def test_an_audio_format_says_what_was_left_out(videos, here):
+    assert "track 2" in kse("enhance", videos / "two.mov", "out.wav").err
 
 
 @pytest.mark.parametrize(
