@@ -73,7 +73,7 @@ def enhance(
 
 
 def evaluate(
-    reference: ArrayLike,
+    reference: ArrayLike | None,
     estimate: ArrayLike,
     rate: int,
     *,
@@ -86,10 +86,11 @@ def evaluate(
     ----------
     reference, estimate : arrays of shape (frames,) or (frames, channels)
         Floats beside integers may be on their scale or on a scale of 1.
+        With None for the reference, the scores are DNSMOS alone.
     rate : int
         In Hz, of both.
     metrics : names, or "all"
-        Metrics besides SNR, SegSNR, PESQ and STOI.
+        Metrics besides SNR, SegSNR, PESQ and STOI. "all" leaves out "dnsmos".
     align : bool
         Take out the estimate's delay first.
 
@@ -98,15 +99,14 @@ def evaluate(
     dict
         The CSV's columns but `file`. An undefined score is None, with the reason in "note".
     """
+    from kse_cli.metrics.choice import chosen
     from kse_cli.metrics.levels import on_one_scale
-    from kse_cli.metrics.names import chosen
     from kse_cli.metrics.scores import score
 
-    names = chosen([metrics] if isinstance(metrics, str) else metrics)
-    clean, audio = on_one_scale(
-        _as_frames(reference, "reference", rate), _as_frames(estimate, "estimate", rate)
-    )
-    return score(clean, audio, int(rate), names, align).cells()
+    names = chosen([metrics] if isinstance(metrics, str) else metrics, reference is not None)
+    given = [] if reference is None else [_as_frames(reference, "reference", rate)]
+    *clean, audio = on_one_scale(*given, _as_frames(estimate, "estimate", rate))
+    return score(clean[0] if clean else None, audio, int(rate), names, align).cells()
 
 
 def _as_frames(values: ArrayLike, name: str, rate: int) -> NDArray[Any]:

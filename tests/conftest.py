@@ -45,6 +45,12 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def no_report(monkeypatch):
+    """Drawing report.html is most of a small sweep's time."""
+    monkeypatch.setattr("kse_cli.reports.html.write", lambda *_, **__: None)
+
+
+@pytest.fixture
 def ffmpeg():
     if not shutil.which("ffmpeg"):
         pytest.skip("needs ffmpeg")

@@ -50,3 +50,31 @@ class Partners:
         if len(best) > 1:
             raise FileError(f"ambiguous: it matches both {best[0]} and {best[1]}; rename one")
         return best[0]
+
+
+def one_to_one(listing: Listing, other: Listing) -> tuple[dict[str, str], dict[str, str]]:
+    """The files of `listing` by their counterparts in `other`; and why the rest have none."""
+    partners, claims, unpaired = Partners(other), defaultdict(list), {}
+    for name in listing.names:
+        try:
+            claims[partners.of(name)].append(name)
+        except FileError as error:
+            unpaired[name] = str(error)
+    paired = {}
+    for partner, names in claims.items():
+        closest = [name for name in names if _parts(name) == _parts(partner)] or names
+        if len(closest) == 1:
+            paired[partner] = closest[0]
+        why = f"ambiguous: {names[0]} and {names[-1]} both match {other.path(partner)}; keep one"
+        unpaired |= {name: why for name in names if name != paired.get(partner)}
+    return paired, unpaired
+
+
+def doubt(name: str, partner: str) -> list[str]:
+    """A warning, if the two lie in folders that have nothing to do with each other."""
+    folder = posixpath.dirname(partner)
+    if folder and "/" in name and f"/{folder}/" not in f"/{name}":
+        return [
+            f"{name}: paired with {partner} of another folder; check that it is the same speech"
+        ]
+    return []

@@ -9,6 +9,7 @@ import click
 from kse_cli import __version__
 from kse_cli.batch import process
 from kse_cli.cli import interrupts
+from kse_cli.cli.compare import compare
 from kse_cli.cli.enhance import enhance
 from kse_cli.cli.evaluate import evaluate
 from kse_cli.cli.methods import methods
@@ -35,7 +36,7 @@ class _Root(click.Group):
 
 @click.group(
     cls=_Root,
-    commands=[enhance, evaluate, mix, sweep, methods],
+    commands=[enhance, evaluate, compare, mix, sweep, methods],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, "--version", prog_name="kse", message="%(prog)s %(version)s")

@@ -9,7 +9,6 @@ from typing import Any
 import click
 
 from kse_cli.errors import UsageError
-from kse_cli.metrics.names import EXTRA
 
 log = logging.getLogger("kse")
 
@@ -18,12 +17,6 @@ jobs_option = click.option(
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares this file system."
-)
-metrics_option = click.option(
-    "--metrics",
-    multiple=True,
-    metavar="LIST",
-    help=f"More metrics, with commas between: {', '.join(EXTRA)}, or all.",
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace existing outputs.")
 
@@ -93,8 +86,3 @@ def first_few(messages: Iterable[str], most: int = 10) -> None:
         log.warning(message)
     if len(messages) > most:
         log.warning(f"and {len(messages) - most} more")
-
-
-def warn_of_mixed_modes(rows: Iterable[dict[str, Any]]) -> None:
-    if {row["pesq_mode"] for row in rows} >= {"nb", "wb"}:
-        log.warning("the PESQ means mix narrowband and wideband scores; score each rate apart")

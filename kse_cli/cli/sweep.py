@@ -4,7 +4,7 @@ import os
 
 import click
 
-from kse_cli.cli import common
+from kse_cli.cli import common, scoring
 from kse_cli.cli.common import counted, first_few, log
 from kse_cli.errors import UsageError
 
@@ -14,7 +14,7 @@ from kse_cli.errors import UsageError
     "description", metavar="[EXPERIMENT.yaml]", required=False, type=click.Path(readable=False)
 )
 @click.option("--output", "-o", type=click.Path(), help="The folder for results.")
-@click.option("--clean", type=click.Path(), help="Clean references.")
+@click.option("--clean", type=click.Path(), help="Clean references. Without them, DNSMOS scores.")
 @click.option(
     "--noisy", multiple=True, type=click.Path(), help="Existing noisy files. May be repeated."
 )
@@ -40,15 +40,11 @@ from kse_cli.errors import UsageError
     "--grid", multiple=True, metavar="KEY=A,B", help="Values of a setting to try. May be repeated."
 )
 @click.option("--set", "fixed", multiple=True, metavar="KEY=VALUE", help="Fix one setting.")
-@common.metrics_option
-@click.option(
-    "--rank-by", metavar="METRIC", help="The metric that picks the winner.  [default: pesq]"
-)
+@scoring.ranking_options
 @click.option("--keep-audio", is_flag=True, help="Keep every enhanced file, under audio/.")
 @click.option(
     "--dry-run", is_flag=True, help="Check everything and print the size, but run nothing."
 )
-@click.option("--overwrite", is_flag=True, help="Compute every score again.")
 @common.jobs_option
 @common.scheduler_option
 def sweep(
@@ -60,6 +56,7 @@ def sweep(
     fixed: tuple[str, ...],
     keep_audio: bool,
     dry_run: bool,
+    plots: tuple[str, ...],
     overwrite: bool,
     jobs: int | None,
     scheduler: str | None,
@@ -99,8 +96,7 @@ def sweep(
     conditions = counted(len({case.condition for case in found}), "condition")
     size = (
         f"{counted(len(plan.settings) - 1, 'setting')} and the baseline, "
-        f"on {counted(len(found), 'file')} in {conditions}: "
-        f"{total} rows, {total - new} already there, {new} to compute"
+        f"on {counted(len(found), 'file')} in {conditions}: " + scoring.still_to_do(total, new)
     )
     if stale := sum(journal.is_stale(j.case.content, s.method) for j in work for s, _ in j.wanted):
         size += f" ({stale} because the method's code or weights have changed)"
@@ -115,29 +111,14 @@ def sweep(
         for _ in run(work, journal, keep_in, Workers(jobs, scheduler)):
             advance(1)
 
-    findings = Findings(
-        plan, found, lambda case, setting: journal.get(case.content, setting.method, plan.metrics)
-    )
-    click.echo(f"Ranked by {plan.rank_by}; means with 95 % intervals\n{findings.table().text()}\n")
-    click.echo(findings.verdict())
-    findings.write(folder, journal.versions)
-    rows = [row for group in findings.rows.values() for row in group]
-    first_few(dict.fromkeys(f"{row['file']}: {row['note']}" for row in rows if row["note"]))
-    common.warn_of_mixed_modes(rows)
-    if journal.older:
-        log.warning(
-            f"some scores are from kse {', '.join(journal.older)}, and may be out of date; "
-            "--overwrite computes them again"
-        )
+    findings = Findings(plan, found, journal)
+    scoring.announce(findings.ranking, journal)
+    findings.write(folder, plots)
     winner = (
         f"best.yaml is {findings.best.label}"
         if findings.has_winner
         else "nothing has a score to rank by"
     )
     log.info(f"wrote the tables and report.html to {output}; {winner}")
-    if journal.failures:
-        log.error(
-            f"{counted(len(journal.failures), 'row')} failed; the same command tries them again"
-        )
     if journal.failures or problems:
         raise SystemExit(1)

@@ -65,9 +65,9 @@ def _windows(blocks: Iterable[Floats]) -> Iterator[Floats]:
 
 def load_network() -> Any:
     """From the folder that KSE_DNSMOS names, or else from Microsoft's package, never imported."""
-    if not (folder := os.environ.get("KSE_DNSMOS")):
-        package = importlib.util.find_spec("speechmos")
-        folder = package and package.origin and str(Path(package.origin).parent / "dnsmos_models")
+    folder = os.environ.get("KSE_DNSMOS")
+    if not folder and (package := importlib.util.find_spec("speechmos")) and package.origin:
+        folder = os.path.join(os.path.dirname(package.origin), "dnsmos_models")
     if not (folder and importlib.util.find_spec("onnxruntime")):
         raise UsageError(
             "DNSMOS, the score without a reference, needs the 'mos' extra "

@@ -1,14 +1,10 @@
 """The metrics' names and the order of their columns."""
 
-from collections.abc import Iterable
-
-from kse_cli.errors import unknown
-from kse_cli.spelling import plain
+from collections.abc import Sequence
 
 DEFAULT = ("snr", "segsnr", "pesq", "stoi")
 EXTRA = ("si_sdr", "estoi", "fwsegsnr", "llr", "wss", "csig", "cbak", "covl")
 DNSMOS = ("dnsmos_sig", "dnsmos_bak", "dnsmos_ovrl")
-LOWER_IS_BETTER = ("llr", "wss")
 
 
 class Undefined(Exception):
@@ -19,20 +15,30 @@ class Failed(Undefined):
     """A score should exist, but a process died or the files do not belong together."""
 
 
-def chosen(asked: Iterable[str]) -> tuple[str, ...]:
-    """The default metrics, then those asked for by name, in comma lists, or as "all"."""
-    names = list(DEFAULT)
-    for name in (plain(part) for item in asked for part in item.split(",")):
-        if name not in ("", "all", "pesq_raw", *DEFAULT, *EXTRA):
-            raise unknown("metric", name, (*DEFAULT, *EXTRA, "all"))
-        names += EXTRA if name == "all" else [name] if name in EXTRA else []
-    return tuple(dict.fromkeys(names))
-
-
-def columns(names: Iterable[str]) -> list[str]:
+def columns(names: Sequence[str]) -> list[str]:
+    if not _referenced(names):
+        return [*names, "note"]
     return [*DEFAULT, "pesq_mode", "pesq_raw", "note", *(n for n in names if n not in DEFAULT)]
 
 
-def numeric(names: Iterable[str]) -> list[str]:
+def numeric(names: Sequence[str]) -> list[str]:
     """The columns that can be averaged."""
     return [column for column in columns(names) if column not in ("pesq_mode", "note")]
+
+
+def main_metric(names: Sequence[str]) -> str:
+    return "pesq" if _referenced(names) else "dnsmos_ovrl"
+
+
+def noise_measure(names: Sequence[str]) -> str:
+    """The metric that says how noisy an input is."""
+    return "snr" if _referenced(names) else "dnsmos_bak"
+
+
+def sign(metric: str) -> int:
+    """1 if higher is better, else -1."""
+    return -1 if metric in ("llr", "wss") else 1
+
+
+def _referenced(names: Sequence[str]) -> bool:
+    return "snr" in names

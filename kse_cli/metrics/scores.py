@@ -1,15 +1,16 @@
 """All the scores of one pair, each either a number or a reason."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from kse_cli.arrays import Floats
+from kse_cli.metrics.dnsmos import dnsmos
 from kse_cli.metrics.levels import level_notes
-from kse_cli.metrics.names import Failed, Undefined, columns
+from kse_cli.metrics.names import DNSMOS, Failed, Undefined, columns
 
 
 @dataclass
@@ -44,9 +45,33 @@ class Scores:
 
 
 def score(
-    reference: Floats, estimate: Floats, rate: int, names: Sequence[str], align: bool = False
+    reference: Floats | None, estimate: Floats, rate: int, names: Sequence[str], align: bool = False
 ) -> Scores:
-    """Score (frames, channels) signals. Channels are scored apart and averaged."""
+    """Score (frames, channels) signals."""
+    scores = Scores(names) | rated([estimate], rate, names)
+    if reference is not None and needs_reference(names):
+        scores |= compared(reference, estimate, rate, needs_reference(names), align)
+    return scores
+
+
+def needs_reference(names: Sequence[str]) -> list[str]:
+    return [name for name in names if name not in DNSMOS]
+
+
+def rated(blocks: Iterable[Floats], rate: int, names: Sequence[str]) -> Scores:
+    """Those of `names` that need no reference. The blocks are read only if there are any."""
+    if DNSMOS[0] not in names:
+        return Scores(())
+    try:
+        return Scores(DNSMOS, dnsmos(blocks, rate))
+    except Undefined as reason:
+        return Scores(DNSMOS, undefined=dict.fromkeys(DNSMOS, str(reason)))
+
+
+def compared(
+    reference: Floats, estimate: Floats, rate: int, names: Sequence[str], align: bool
+) -> Scores:
+    """The scores against a reference. Channels are scored apart and averaged."""
     from kse_cli.metrics import pesq, stoi
     from kse_cli.metrics.alignment import matched
 

@@ -1,6 +1,6 @@
-"""Means with their intervals, and a paired test. Undefined scores are left out, and counted."""
+"""Means and paired differences, with intervals. Undefined scores are left out, and counted."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -8,29 +8,87 @@ import numpy as np
 Row = dict[str, Any]
 Key = TypeVar("Key", bound=Hashable)
 
+# Rows that agree in this key, as one sentence in ten noises does, are one piece of evidence.
+SENTENCE = "of sentence"
+ALPHA = 0.05
+
+
+class _Sample(NamedTuple):
+    mean: float
+    error: float  # standard, and robust to the likeness of one sentence's rows
+    sentences: int
+
+    @classmethod
+    def of(cls, values: Sequence[tuple[Hashable, float]]) -> "_Sample":
+        """If sentences have equally many rows, it is Student's t on the sentences' means."""
+        mean = float(np.mean([value for _, value in values]))
+        residuals: dict[Hashable, float] = {}
+        for sentence, value in values:
+            residuals[sentence] = residuals.get(sentence, 0) + value - mean
+        count = len(residuals)
+        variance = sum(r**2 for r in residuals.values()) * count / max(count - 1, 1)
+        return cls(mean, variance**0.5 / len(values), count)
+
+    def margin(self, alpha: float = ALPHA) -> float:
+        from scipy.special import stdtrit
+
+        return float(stdtrit(self.sentences - 1, 1 - alpha / 2) * self.error)
+
+    def p(self) -> float:
+        """Two-sided, against a mean of 0."""
+        from scipy.special import stdtr
+
+        return float(2 * stdtr(self.sentences - 1, -abs(self.mean) / (self.error + 1e-100)))
+
 
 class Mean(NamedTuple):
     value: float | None
-    margin: float | None  # half of the 95 % interval, by Student's t
+    margin: float | None  # half of the 95 % interval
     n: int
 
     @classmethod
     def of(cls, rows: Iterable[Row], column: str) -> "Mean":
-        from scipy.special import stdtrit
-
-        values = np.array([row[column] for row in rows if row.get(column) is not None])
-        if len(values) < 2:
-            return cls(float(values[0]) if len(values) else None, None, len(values))
-        error = values.std(ddof=1) / np.sqrt(len(values))
-        return cls(
-            float(values.mean()), float(stdtrit(len(values) - 1, 0.975) * error), len(values)
-        )
+        values = [(row[SENTENCE], row[column]) for row in rows if row.get(column) is not None]
+        if not values:
+            return cls(None, None, 0)
+        sample = _Sample.of(values)
+        return cls(sample.mean, sample.margin() if sample.sentences > 1 else None, len(values))
 
 
-class Lead(NamedTuple):
-    size: float
+class Difference(NamedTuple):
+    difference: float
+    ci95: float  # half of its own interval
+    ci95_joint: float  # half of one that holds for all the comparisons at once, by Bonferroni
+    sentences: int
     p: float
-    n: int
+    p_holm: float
+
+
+def differences(
+    others: Mapping[Key, Sequence[Row]], best: Sequence[Row], column: str
+) -> dict[Key, Difference]:
+    """Each of `others` less `best`, row by row. One with under two sentences is left out."""
+    samples = {}
+    for key, rows in others.items():
+        paired = [
+            (ours[SENTENCE], ours[column] - theirs[column])
+            for ours, theirs in zip(rows, best, strict=True)
+            if ours.get(column) is not None and theirs.get(column) is not None
+        ]
+        if paired and (sample := _Sample.of(paired)).sentences > 1:
+            samples[key] = sample
+    plain = [sample.p() for sample in samples.values()]
+    return {
+        key: Difference(s.mean, s.margin(), s.margin(ALPHA / len(plain)), s.sentences, p, corrected)
+        for (key, s), p, corrected in zip(samples.items(), plain, holm(plain), strict=True)
+    }
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Holm's step-down correction for the number of tests."""
+    order = np.argsort(p_values)
+    stepped = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
+    return list(map(float, np.minimum(stepped, 1)[np.argsort(order)]))
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
@@ -50,20 +108,3 @@ def summarised(rows: Sequence[Row], metrics: Sequence[str]) -> Row:
     for name in metrics:
         cells[name], cells[f"{name}_ci95"], cells[f"{name}_n"] = Mean.of(rows, name)
     return cells
-
-
-def paired_lead(
-    first: Sequence[Row], second: Sequence[Row], units: Sequence[Hashable], column: str
-) -> Lead | None:
-    """A two-sided paired t-test on the mean difference of each unit. None for fewer than two."""
-    from scipy.special import stdtr
-
-    by_unit: dict[Hashable, list[float]] = {}
-    for ours, theirs, unit in zip(first, second, units, strict=True):
-        if ours[column] is not None and theirs[column] is not None:
-            by_unit.setdefault(unit, []).append(ours[column] - theirs[column])
-    if (count := len(by_unit)) < 2:
-        return None
-    differences = np.array([np.mean(values) for values in by_unit.values()])
-    t = abs(differences.mean()) / (differences.std(ddof=1) / np.sqrt(count) + 1e-300)
-    return Lead(float(differences.mean()), float(2 * stdtr(count - 1, -t)), count)

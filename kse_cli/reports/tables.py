@@ -6,10 +6,12 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from kse_cli import atomic
 from kse_cli.reports.statistics import Mean, Row
+
+Mark = Literal["best", "tied"]
 
 _FORMULA = re.compile(r"\s*[=+@]|[\t\r]|\s*-(?![\d.]+(e[+-]?\d+)?$)")
 
@@ -53,10 +55,15 @@ class Table:
     heading: str
     columns: list[str]
     lines: list[tuple[str, int, list[Mean]]]  # a group's name, its rows, and a mean a column
+    marks: Mapping[tuple[str, str], Mark]  # by name and column
 
     @classmethod
     def of_means(
-        cls, heading: str, groups: Mapping[str, Sequence[Row]], columns: Sequence[str]
+        cls,
+        heading: str,
+        groups: Mapping[str, Sequence[Row]],
+        columns: Sequence[str],
+        marks: Mapping[tuple[str, str], Mark] | None = None,
     ) -> "Table":
         """Without the columns that are empty throughout."""
         filled = [
@@ -65,23 +72,46 @@ class Table:
         lines = [
             (name, len(rows), [Mean.of(rows, c) for c in filled]) for name, rows in groups.items()
         ]
-        return cls(heading, filled, lines)
+        return cls(heading, filled, lines, marks or {})
 
     @staticmethod
-    def cell(mean: Mean, files: int, column: str) -> str:
-        """The count shows where it is not the number of files."""
+    def parts(mean: Mean, files: int, column: str) -> tuple[str, str, str]:
+        """A cell's value, its margin, and its count where that is not the number of files."""
         if mean.value is None:
-            return "-"
+            return "-", "", ""
         digits = 2 if any(word in column for word in ("snr", "sdr", "wss")) else 3
-        margin = "" if mean.margin is None else f" ±{mean.margin:.{digits}f}"
-        return f"{mean.value:.{digits}f}{margin}" + (f" (n={mean.n})" if mean.n != files else "")
+        margin = "" if mean.margin is None else f"{mean.margin:.{digits}f}"
+        return f"{mean.value:z.{digits}f}", margin, f" (n={mean.n})" * (mean.n != files)
+
+    def legend(self) -> str:
+        files = max(files for _, files, _ in self.lines)
+        if all(mean.margin is None for *_, means in self.lines for mean in means):
+            return "The best is in bold. One sentence is too few for intervals or tests."
+        return (
+            f"Means of {files} files with 95 % intervals, counting each sentence once. The best is "
+            "in bold, and † is not significantly worse (paired t-tests at 5 %, Holm-corrected)."
+        )
 
     def text(self) -> str:
         grid = [[self.heading, "n", *self.columns]]
         for name, files, means in self.lines:
-            cells = [self.cell(mean, files, c) for mean, c in zip(means, self.columns, strict=True)]
-            grid.append([printable(name), str(files), *cells])
-        first, *widths = (max(map(len, column)) for column in zip(*grid, strict=True))
-        return "\n".join(
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in grid
-        )
+            parts = (self.parts(m, files, c) for m, c in zip(means, self.columns, strict=True))
+            cells = (value + (margin and f" ±{margin}") + count for value, margin, count in parts)
+            grid.append([name, str(files), *cells])
+        return laid_out(grid)
+
+
+def laid_out(grid: Sequence[Sequence[str]]) -> str:
+    """In columns for the terminal: names on the left, and numbers to the right."""
+    grid = [list(map(printable, line)) for line in grid]
+    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    return "\n".join(
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in grid
+    )
+
+
+def mixed_modes(rows: Iterable[Row]) -> list[str]:
+    """A warning, if one is due."""
+    mixed = {row.get("pesq_mode") for row in rows} >= {"nb", "wb"}
+    return ["The PESQ means mix narrowband and wideband scores; score each rate apart."] * mixed

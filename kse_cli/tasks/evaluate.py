@@ -1,4 +1,4 @@
-"""Score files against their references."""
+"""Score files against their references, or without any."""
 
 import functools
 import os
@@ -10,20 +10,25 @@ from kse_cli.arrays import Floats
 from kse_cli.audio import read
 from kse_cli.audio.resample import resample
 from kse_cli.batch.discovery import find
-from kse_cli.batch.pairing import Partners
+from kse_cli.batch.pairing import Partners, doubt
+from kse_cli.batch.records import digest
 from kse_cli.batch.workers import Failure, Workers
 from kse_cli.errors import FileError, UsageError
-from kse_cli.metrics.names import numeric
-from kse_cli.metrics.scores import Scores, score
+from kse_cli.metrics.names import DNSMOS, numeric
+from kse_cli.metrics.scores import Scores, compared, needs_reference, rated
 
-WORTH_A_PROCESS = 16  # pairs
+_WORTH_A_PROCESS = 16  # pairs; DNSMOS takes as long as eight
 
 
 class Pair(NamedTuple):
     name: str
-    reference: str
+    reference: str | None
     estimate: str
     noisy: str | None
+
+    def by_title(self) -> dict[str, str]:
+        files = {"clean": self.reference, "noisy": self.noisy, "enhanced": self.estimate}
+        return {title: path for title, path in files.items() if path}
 
 
 class Pairing(NamedTuple):
@@ -37,6 +42,7 @@ class Pairing(NamedTuple):
 class Scored(NamedTuple):
     estimate: Scores
     noisy: Scores | None = None
+    reference_digest: str | None = None
 
     @property
     def failed(self) -> bool:
@@ -55,29 +61,30 @@ class Scored(NamedTuple):
         return cells
 
 
-def pair_up(reference: str, estimate: str, noisy: str | None, absolute: bool) -> Pairing:
+def pair_up(reference: str | None, estimate: str, noisy: str | None, absolute: bool) -> Pairing:
     """One folder may lie inside another. `absolute` paths are for workers on other machines."""
-    roots = [os.path.abspath(p) if absolute else p for p in (reference, estimate, noisy) if p]
-    clean, estimates, *inputs = (find(root, excluding=roots) for root in roots)
-    if estimates.is_folder and inputs and not inputs[0].is_folder:
+    roots = [p and (os.path.abspath(p) if absolute else p) for p in (reference, estimate, noisy)]
+    trees = list(filter(None, roots))
+    clean, estimates, inputs = (find(root, excluding=trees) if root else None for root in roots)
+    assert estimates
+    if estimates.is_folder and inputs and not inputs.is_folder:
         raise UsageError(f"{noisy}: a folder of estimates needs a folder as --noisy")
-    references, originals = Partners(clean), [Partners(listing) for listing in inputs]
-    pairs, unpaired, doubts, errors = [], {}, [], clean.errors + estimates.errors
+    references, originals = (listing and Partners(listing) for listing in (clean, inputs))
+    pairs, unpaired, doubts = [], {}, []
+    errors = (clean.errors if clean else []) + estimates.errors
     for name in estimates.names:
-        try:
-            partner = references.of(name)
-        except FileError as error:
-            unpaired[name] = str(error)
-            continue
-        folder = posixpath.dirname(partner)
-        if folder and "/" in name and f"/{folder}/" not in f"/{name}":
-            doubts.append(
-                f"{name}: paired with {partner} of another folder; check that it is the same speech"
-            )
-        pair = Pair(name, clean.path(partner), estimates.path(name), None)
-        for partners in originals:
+        pair = Pair(name, None, estimates.path(name), None)
+        if references:
             try:
-                pair = pair._replace(noisy=partners.listing.path(partners.of(name)))
+                partner = references.of(name)
+            except FileError as error:
+                unpaired[name] = str(error)
+                continue
+            doubts += doubt(name, partner)
+            pair = pair._replace(reference=references.listing.path(partner))
+        if originals:
+            try:
+                pair = pair._replace(noisy=originals.listing.path(originals.of(name)))
             except FileError as error:
                 errors.append(f"{name}: its noisy input is {error}")
         pairs.append(pair)
@@ -85,43 +92,62 @@ def pair_up(reference: str, estimate: str, noisy: str | None, absolute: bool) ->
         name, reason = next(iter(unpaired.items()))
         raise UsageError(f"no file pairs with a reference, which comes first; {name} is {reason}")
     used = {pair.reference for pair in pairs}
-    unused = [name for name in clean.names if clean.path(name) not in used] * estimates.is_folder
-    return Pairing(pairs, unpaired, unused, errors, doubts)
+    unused = [name for name in clean.names if clean.path(name) not in used] if clean else []
+    return Pairing(pairs, unpaired, unused * estimates.is_folder, errors, doubts)
+
+
+def sentence_of(path: str, reference_digest: str | None) -> tuple[str, str | None]:
+    """Equal for recordings of one sentence. `path` is the reference's, if there is one."""
+    return posixpath.splitext(os.path.basename(path))[0], reference_digest
+
+
+def _refuse(path: str, damage: str) -> None:
+    raise FileError(f"{path}: {damage}")
 
 
 def load(path: str, rate: int | None = None) -> tuple[Floats, int]:
     """A whole file, at `rate` if given, and its own rate. Damage would falsify a score."""
-
-    def refuse(damage: str) -> None:
-        raise FileError(f"{path}: {damage}")
-
     info = read.probe(path)
-    return resample(read.read(info, refuse), info.rate, rate or info.rate), info.rate
+    audio = read.read(info, functools.partial(_refuse, path))
+    return resample(audio, info.rate, rate or info.rate), info.rate
 
 
-def score_pair(names: Sequence[str], align: bool, pair: Pair) -> Scored:
-    reference, rate = load(pair.reference)
-
-    def against_reference(path: str) -> Scores:
-        try:
+def score_file(names: Sequence[str], align: bool, reference: str | None, path: str) -> Scores:
+    """DNSMOS takes the file as it is, in blocks, whatever its reference."""
+    scores = Scores(names)
+    try:
+        if reference and needs_reference(names):
+            clean, rate = load(reference)
             audio, own_rate = load(path, rate)
-        except FileError as error:
-            return Scores(names, notes=[str(error)], failed=True)
-        scores = score(reference, audio, rate, names, align)
-        if own_rate != rate:
-            scores.notes.append(f"resampled from {own_rate} Hz to the reference's {rate} Hz")
-        return scores
+            scores |= compared(clean, audio, rate, needs_reference(names), align)
+            if own_rate != rate:
+                scores.notes.append(f"resampled from {own_rate} Hz to the reference's {rate} Hz")
+        info = read.probe(path)
+        return scores | rated(read.blocks(info, functools.partial(_refuse, path)), info.rate, names)
+    except FileError as error:
+        return Scores(names, notes=[str(error)], failed=True)
 
+
+def worth(work: Sequence[Sequence[str]]) -> int:
+    """How many processes would repay their start, given the metrics of each signal to score."""
+    slow = sum(DNSMOS[0] in names for names in work)
+    return 1 + (len(work) + slow * _WORTH_A_PROCESS // 2) // _WORTH_A_PROCESS
+
+
+def _score_pair(names: Sequence[str], align: bool, pair: Pair) -> Scored:
+    one = functools.partial(score_file, names, align, pair.reference)
     return Scored(
-        against_reference(pair.estimate), against_reference(pair.noisy) if pair.noisy else None
+        one(pair.estimate),
+        one(pair.noisy) if pair.noisy else None,
+        pair.reference and digest(pair.reference),
     )
 
 
 def run(
     pairs: list[Pair], names: Sequence[str], align: bool, workers: Workers
 ) -> Iterator[tuple[Pair, Scored]]:
-    task = functools.partial(score_pair, names, align)
-    for pair, result in workers.run(task, pairs, worth=1 + len(pairs) // WORTH_A_PROCESS):
+    task = functools.partial(_score_pair, names, align)
+    for pair, result in workers.run(task, pairs, worth([names] * len(pairs))):
         if isinstance(result, Failure):
             result = Scored(Scores(names, notes=[result.of(pair.estimate)], failed=True))
         yield pair, result

@@ -1,12 +1,15 @@
 """A results folder's memory: a line of JSON for each score, added as soon as it is known."""
 
 import dataclasses
+import hashlib
 import json
 import os
+import platform
 from collections.abc import Sequence
+from importlib.metadata import version
 from typing import Any
 
-from kse_cli import __version__
+from kse_cli import __version__, atomic
 from kse_cli.errors import FileError, UsageError, describe
 from kse_cli.methods.base import Method
 from kse_cli.methods.config import as_dict, restore
@@ -14,22 +17,27 @@ from kse_cli.methods.identity import identity
 from kse_cli.metrics.scores import Scores
 
 FORMAT = 2
-NAME = "scores.jsonl"
+_LIBRARIES = ("numpy", "scipy", "numba", "soundfile", "soxr", "pesq", "pystoi")
+
+
+def key_of(parts: list[Any]) -> str:
+    """The content of an input, from the digests and options that decide its scores."""
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
 class Journal:
     """Scores by the content of their input and by their full config, whatever grid they were in.
 
     Those of other code or weights do not count. Format 1 does not say which code it was, so its
-    scores do count, and `older` lets the caller say that they may be out of date.
+    scores do count, and `cautions` says that they may be out of date.
     """
 
     def __init__(self, folder: str, overwrite: bool) -> None:
-        self._path = os.path.join(folder, NAME)
+        self._path = os.path.join(folder, "scores.jsonl")
         self._entries: dict[tuple[str, Method | None], dict[str, Any]] = {}
         self._superseded: set[tuple[str, Method | None]] = set()
         self.failures: dict[tuple[str, Method | None], Scores] = {}  # of this run; never stored
-        self.versions: set[str] = set()  # of kse, among the scores looked up
+        self._versions: set[str] = set()  # of kse, among the scores looked up
         if os.path.isfile(self._path):
             self._read()
         if overwrite:
@@ -59,9 +67,23 @@ class Journal:
                     del self._entries[key]
                     self._superseded.add(key)
 
-    @property
-    def older(self) -> list[str]:
-        return sorted(self.versions - {__version__})
+    def cautions(self) -> list[str]:
+        return [
+            f"Some scores are from kse {older}, and may be out of date; "
+            "--overwrite computes them again."
+            for older in sorted(self._versions - {__version__})
+        ]
+
+    def write_manifest(self, name: str, details: dict[str, Any]) -> None:
+        """Beside the journal: what was run, and with which versions."""
+        manifest = {
+            "format": FORMAT,
+            "versions": {"kse": __version__, "python": platform.python_version()}
+            | {library: version(library) for library in _LIBRARIES},
+            "scored_by_kse": sorted(self._versions),
+        }
+        with atomic.writing(os.path.join(os.path.dirname(self._path), name)) as file:
+            file.write(f"{json.dumps(manifest | details, indent=2)}\n".encode())
 
     def is_stale(self, content: str, method: Method | None) -> bool:
         """Whether the only scores are those of other code or weights."""
@@ -79,7 +101,7 @@ class Journal:
         if failure := self.failures.get((content, method)):
             return dataclasses.replace(failure, names=names)
         entry = self._entries[content, method]
-        self.versions.add(entry["kse"])
+        self._versions.add(entry["kse"])
         return _scores(entry, names)
 
     def add(self, content: str, method: Method | None, scores: Scores) -> None:

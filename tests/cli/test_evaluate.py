@@ -1,4 +1,5 @@
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -37,13 +38,10 @@ def test_columns_summary_and_improvement(trees):
     ]
     gains = [float(row["snr_gain"]) for row in rows]
     assert gains == pytest.approx([20, 6.02, 12.04], abs=0.02)
-    margin = stats.t.ppf(0.975, 2) * stats.sem(gains)
-    assert result.out.splitlines()[-1].split()[:4] == [
-        "overall",
-        "3",
-        f"{np.mean(gains):.2f}",
-        f"±{margin:.2f}",
-    ]
+    # The first two are one sentence, so there is one degree of freedom.
+    margin = stats.t.ppf(0.975, 1) * 2 * abs(gains[2] - np.mean(gains)) / 3
+    overall = ["overall", "3", f"{np.mean(gains):.2f}", f"±{margin:.2f}"]
+    assert result.out.splitlines()[-1].split()[:4] == overall
     assert "car/" in result.out
     assert "no estimate for 1 reference, such as sp10.wav" in result.err
 
@@ -93,3 +91,25 @@ def test_doubtful_and_impossible_pairs(here, clean, noisy):
     assert "of another folder" in kse("evaluate", "clean", "out").err
     write("short.wav", noisy[:9000])
     assert "right pair" in kse("evaluate", "clean.wav", "short.wav", status=1).err
+
+
+def test_one_path_is_scored_without_a_reference(here):
+    kse("evaluate", "clean.wav", "--noisy", "noisy.wav", "-o", "s.csv", "--plot", "curves.pdf")
+    [row] = table("s.csv")
+    assert ",".join(row).startswith("file,dnsmos_sig,dnsmos_bak,dnsmos_ovrl,note,dnsmos_sig_gain")
+    before = float(row["dnsmos_ovrl"]) - float(row["dnsmos_ovrl_gain"])
+    assert before == pytest.approx(1.7029, abs=0.001)  # by speechmos 0.0.1.1
+    assert Path("curves.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_dnsmos_hears_the_file_as_it_is_whatever_the_reference(here, clean):
+    write("narrow.wav", soxr.resample(clean, RATE, 8000)[:-2000], 8000)
+    kse("evaluate", "narrow.wav", "noisy.wav", "--metrics", "dnsmos", "-o", "s.csv")
+    [row] = table("s.csv")
+    assert (row["pesq_mode"], float(row["dnsmos_ovrl"])) == ("nb", pytest.approx(1.7029, abs=0.001))
+
+
+def test_without_the_mos_extra(here, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    assert "'mos' extra" in kse("evaluate", "noisy.wav", status=2).err
+    assert "covl" in kse("evaluate", "clean.wav", "noisy.wav", "--metrics", "all").out

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kse_cli.methods.config import configure
+from kse_cli.methods.config import as_dict, configure
+from kse_cli.tasks import evaluate
 from kse_cli.tasks.sweep import experiment
 from tests.support import ROOT, kse, read, start, table, wait_until, write
 
@@ -15,7 +16,7 @@ MIXED = ("sweep", "--clean", "speech", "--noise", "white", "--snr", "0,10", "-m"
 
 
 @pytest.fixture
-def speech(here, clean):
+def speech(here, clean, no_report):
     for number in range(3):
         write(f"speech/s{number}.wav", clean[8000 + 12000 * number :][:16000])
 
@@ -35,6 +36,11 @@ def test_tables_ranking_and_best_config(speech):
         for b in "81"
     ]
     assert f"p = {stats.ttest_rel(*by_bands).pvalue:.2g}" in out
+    margin = stats.t.ppf(0.975, 2) * stats.sem(by_bands[0])  # of three sentences, not six files
+    assert float(summary[0]["snr_ci95"]) == pytest.approx(margin, abs=1e-5)
+    assert f"| subband-kf bands=8 | **{by_bands[0].mean():.2f}**" in Path(
+        "runs/table.md"
+    ).read_text("utf-8")
     assert configure(None, "runs/best.yaml", {}).bands == 8
     manifest = json.loads(Path("runs/sweep.json").read_text())
     assert manifest["versions"]["numpy"] == np.__version__
@@ -61,13 +67,14 @@ def test_only_what_is_missing_is_computed(speech, clean):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
-def test_killed_and_resumed_on_two_workers_equals_one_straight_run(speech):
-    command, journal = (*MIXED, "--grid", "bands=1,2,4,8"), Path("killed/scores.jsonl")
+def test_killed_and_resumed_on_two_workers_equals_one_straight_run(speech, monkeypatch):
+    command, journal = (*MIXED, "--grid", "bands=1,2"), Path("killed/scores.jsonl")
     process = start(*command, "-o", "killed", "-j1")
     wait_until(journal.exists)
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     journal.write_bytes(journal.read_bytes() + b'\n{"format": 1, "inp')
+    monkeypatch.setattr(evaluate, "_WORTH_A_PROCESS", 2)
     kse(*command, "-o", "killed", "-j2")
     kse(*command, "-o", "straight", "-j1")
     assert table("killed/results.csv") == table("straight/results.csv")
@@ -165,3 +172,29 @@ def test_a_pasted_experiment_with_two_best_configs(here):
     assert [setting.label for setting in plan.settings[1:]] == [
         f"{title} max_attenuation=6" for title in ("a/best.yaml", "b/best.yaml", "Gibson")
     ]
+
+
+def test_with_no_reference_dnsmos_ranks_the_engines_options(here, noisy):
+    write("talk.wav", noisy[8000:48000])
+    options = "--grid", "max_attenuation=3,12", "--set", "link_channels=false", "--plots", "svg"
+    kse("sweep", "--noisy", "talk.wav", "-m", "mmse-stsa", *options, "-o", "runs", "-j1")
+    summary = table("runs/summary.csv")
+    assert [row["max_attenuation"] for row in summary] == ["12", "3", ""]
+    assert float(summary[0]["dnsmos_ovrl"]) > float(summary[2]["dnsmos_ovrl"]) + 0.2
+    assert "pesq" not in summary[0]
+    best = as_dict(configure(None, "runs/best.yaml", {}))
+    assert (best["max_attenuation"], best["link_channels"]) == (12, False)
+    assert "<svg" in Path("runs/plots/max_attenuation.svg").read_text("utf-8")
+    assert Path("runs/report.html").read_text("utf-8").count("<audio") == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--noise", "white", "--snr", "5"], "give --clean"),
+        (["--config", "kalman-clean"], "an oracle's"),
+        (["--rank-by", "pesq"], "pesq needs a clean reference"),
+    ],
+)
+def test_what_needs_a_reference_says_so(options, message, here):
+    assert message in kse("sweep", "--noisy", "noisy.wav", *options, "--dry-run", status=2).err

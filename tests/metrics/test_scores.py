@@ -146,3 +146,8 @@ def test_integers_and_floats_come_to_one_scale(scaled, clean, noisy):
     clean, noisy = clean[8000:18000], noisy[8000:18000]
     found = evaluate(*scaled(clean * 2**15, noisy * 2**15), RATE)
     assert (found["snr"], found["note"]) == (pytest.approx(snr(clean, noisy)), "")
+
+
+def test_dnsmos_takes_integers_at_their_full_scale(noisy):
+    found = evaluate(None, (noisy * 2**15).astype(np.int16), RATE)
+    assert found["dnsmos_ovrl"] == pytest.approx(1.7029, abs=0.001)  # by speechmos 0.0.1.1

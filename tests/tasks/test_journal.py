@@ -2,14 +2,14 @@
 
 import json
 import shutil
-import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from kse_cli.metrics import pesq, ratios, stoi
 from kse_cli.tasks import journal
-from tests.support import COMMAND, ROOT, kse, table
+from tests.support import ROOT, kse, table
 
 STORED = "sweep", "experiment.yaml", "-j1", "-o"
 PLUGIN = """
@@ -24,7 +24,7 @@ class Scale(Method, frozen=True, kw_only=True):
 
 
 @pytest.fixture
-def stored(here):
+def stored(here, no_report):
     shutil.copytree(ROOT / "tests/stored", ".", dirs_exist_ok=True)
 
 
@@ -36,7 +36,8 @@ def test_format_1_opens_whole_but_is_not_passed_off_as_current(stored):
     old = lines("sweep")
     said = kse(*STORED, "sweep").err
     assert "0 to compute" in said
-    assert "from kse 0.1.0, and may be out of date; --overwrite" in said
+    for text in (said, Path("sweep/table.md").read_text("utf-8")):
+        assert "from kse 0.1.0, and may be out of date; --overwrite" in text
     assert sorted(float(row["snr"]) for row in table("sweep/results.csv")) == pytest.approx(
         sorted(line["values"]["snr"] for line in old)
     )
@@ -70,15 +71,17 @@ def test_adding_a_metric_computes_only_that_metric(stored, monkeypatch):
     assert rows[0]["note"].startswith("snr, si_sdr: infinite")
 
 
-def test_a_changed_plugin_is_scored_again(stored):
+def test_a_changed_plugin_is_scored_again(stored, monkeypatch):
     (installed := Path("kse_scale-1.dist-info")).mkdir()
     (installed / "METADATA").write_text("Name: kse-scale\nVersion: 1\n")
     (installed / "entry_points.txt").write_text("[kse.methods]\nscale = kse_scale:Scale\n")
     command = "sweep", "--clean=reference.wav", "--noisy=input.wav", "-mscale", "--keep-audio"
+    monkeypatch.syspath_prepend(Path.cwd())
     found = []
     for gain in (1, 0.625):
         Path("kse_scale.py").write_text(PLUGIN.format(gain))
-        subprocess.run([*COMMAND, *command, "-o", "runs"], check=True)
+        monkeypatch.delitem(sys.modules, "kse_scale", raising=False)  # as in a new process
+        kse(*command, "-o", "runs")
         [kept] = Path("runs/audio/scale").glob("*/input.wav")
         found.append((table("runs/results.csv")[1]["snr"], kept.read_bytes()))
     assert all(before != after for before, after in zip(*found, strict=True))

@@ -12,14 +12,15 @@ from kse_cli import methods
 from kse_cli.errors import UsageError, unknown
 from kse_cli.methods.base import Method
 from kse_cli.methods.config import as_dict, as_text, build, presets, read_config, settings_of
-from kse_cli.metrics.names import EXTRA, chosen, numeric
+from kse_cli.methods.engine import Enhancer
+from kse_cli.metrics.choice import with_ranking
+from kse_cli.reports.ranking import BASELINE
 from kse_cli.spelling import plain, spelt, with_keys_spelt
 from kse_cli.tasks.noises import GENERATED, Mixing, mixings
 from kse_cli.yamlfile import read_mapping
 
 MOST_SETTINGS = 10_000
 MOST_CONDITIONS = 1_000
-BASELINE = "unprocessed"
 _KEYS = ("clean", "noisy", "noise", "snr", "seed", "methods", "grid", "metrics", "rank_by")
 _ENTRY_KEYS = ("method", "config")
 
@@ -27,15 +28,16 @@ _ENTRY_KEYS = ("method", "config")
 class Setting(NamedTuple):
     label: str
     method: Method | None  # None is the baseline
+    oracle: bool = False
 
     @property
-    def oracle(self) -> bool:
-        return self.method is not None and self.method.uses_clean
+    def title(self) -> str:
+        return self.label + " (oracle)" * self.oracle
 
 
 @dataclass(frozen=True)
 class Experiment:
-    clean: str
+    clean: str | None
     noisy: list[str]
     mixings: list[Mixing]
     settings: list[Setting]  # the baseline first
@@ -118,8 +120,8 @@ def _rebased(described: dict[str, Any], folder: str) -> dict[str, Any]:
 
 def _checked(described: Mapping[str, Any], folder: str) -> Experiment:
     noisy, noises, snrs = (_texts(described, key) for key in ("noisy", "noise", "snr"))
-    if not (clean := _single(described, "clean", "")):
-        raise UsageError("a sweep needs clean references; give --clean")
+    if not (clean := _single(described, "clean", "") or None) and noises:
+        raise UsageError("noise is mixed into clean speech; give --clean, or --noisy in its place")
     if not (noisy or noises) or bool(noises) != bool(snrs):
         raise UsageError("a sweep needs conditions; give --noisy, or both --noise and --snr")
     if not (seed := _single(described, "seed", "0")).isdecimal() or len(seed) > 18:
@@ -129,12 +131,11 @@ def _checked(described: Mapping[str, Any], folder: str) -> Experiment:
         raise UsageError(
             f"{conditions} conditions are over the limit of {MOST_CONDITIONS}; split the sweep"
         )
-    rank_by = plain(_single(described, "rank_by", "pesq"))
-    metrics = chosen([*_texts(described, "metrics"), *([rank_by] if rank_by in EXTRA else [])])
-    if rank_by not in numeric(metrics):
-        raise unknown("metric to rank by", rank_by, numeric(chosen(["all"])))
+    metrics, rank_by = with_ranking(
+        _texts(described, "metrics"), _single(described, "rank_by", ""), bool(clean)
+    )
     entries = _listed(described.get("methods", methods.DEFAULT))
-    settings, swept = _expand(entries, _mapping(described, "grid"))
+    settings, swept = _expand(entries, _mapping(described, "grid"), bool(clean))
     return Experiment(
         clean, noisy, mixings(noises, snrs, int(seed), [folder]), settings, swept, metrics, rank_by
     )
@@ -162,7 +163,9 @@ def _titles(sources: Iterable[str]) -> dict[str, str]:
     return {source: title if counts[title] == 1 else source for source, title in short.items()}
 
 
-def _expand(entries: list[Any], grid: dict[str, Any]) -> tuple[list[Setting], list[str]]:
+def _expand(
+    entries: list[Any], grid: dict[str, Any], referenced: bool
+) -> tuple[list[Setting], list[str]]:
     plans = [_axes(entry, grid) for entry in entries]
     known = dict.fromkeys(key for _, name, _, _ in plans for key in settings_of(methods.get(name)))
     for key in grid:
@@ -182,6 +185,7 @@ def _expand(entries: list[Any], grid: dict[str, Any]) -> tuple[list[Setting], li
     for source, name, base, axes in plans:
         for values in itertools.product(*axes.values()):
             method = build(name, base | dict(zip(axes, values, strict=True)))
+            Enhancer(method).check_reference(referenced)
             config = as_dict(method)
             label = " ".join([titles[source], *(f"{key}={as_text(config[key])}" for key in axes)])
             settings.setdefault(method, label)
@@ -191,5 +195,8 @@ def _expand(entries: list[Any], grid: dict[str, Any]) -> tuple[list[Setting], li
     for config in map(as_dict, settings):  # two configs of one method differ in some keys too
         other = first.setdefault(config["method"], config)
         swept |= {key: None for key in config if config[key] != other[key]}
-    expanded = [Setting(label, method) for method, label in settings.items()]
+    expanded = [
+        Setting(label, method, referenced and method.uses_clean)
+        for method, label in settings.items()
+    ]
     return [Setting(BASELINE, None), *expanded], list(swept)

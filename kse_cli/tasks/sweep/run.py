@@ -1,8 +1,6 @@
 """Run an experiment: every setting on every noisy file, but for what the journal already has."""
 
 import functools
-import hashlib
-import json
 import os
 import posixpath
 import re
@@ -14,7 +12,7 @@ from kse_cli.arrays import Floats
 from kse_cli.audio import write
 from kse_cli.audio.formats import Info
 from kse_cli.batch import records
-from kse_cli.batch.discovery import find
+from kse_cli.batch.discovery import Listing, find
 from kse_cli.batch.pairing import Partners
 from kse_cli.batch.records import digest
 from kse_cli.batch.workers import Failure, Workers, attempt
@@ -23,8 +21,8 @@ from kse_cli.methods.config import as_dict
 from kse_cli.methods.engine import Enhancer
 from kse_cli.methods.identity import identity
 from kse_cli.metrics.scores import Scores, score
-from kse_cli.tasks.evaluate import WORTH_A_PROCESS, load
-from kse_cli.tasks.journal import Journal
+from kse_cli.tasks.evaluate import load, sentence_of, worth
+from kse_cli.tasks.journal import Journal, key_of
 from kse_cli.tasks.noises import Mixing
 from kse_cli.tasks.sweep.experiment import Experiment, Setting
 
@@ -37,11 +35,15 @@ class Case:
 
     condition: str
     name: str
-    clean: str
+    clean: str | None
     noisy: str | Mixing
     content: str  # a digest of all that decides the signals
+    sentence: tuple[str, str | None]
 
-    def load(self) -> tuple[Floats, Floats, int]:
+    def load(self) -> tuple[Floats | None, Floats, int]:
+        if self.clean is None:
+            assert isinstance(self.noisy, str)
+            return None, *load(self.noisy)
         clean, rate = load(self.clean)
         if isinstance(self.noisy, Mixing):
             return clean, self.noisy.apply(clean, rate, self.name).audio, rate
@@ -55,15 +57,18 @@ class Job(NamedTuple):
 
 def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
     """The cases, and the files that had to be left out."""
-    trees = [folder, experiment.clean, *experiment.noisy]  # one may lie inside another
-    clean = find(os.path.abspath(experiment.clean), excluding=trees)
+    trees = [folder, *experiment.noisy, *filter(None, [experiment.clean])]  # one may hold another
+    clean = find(os.path.abspath(experiment.clean), trees) if experiment.clean else Listing("")
     found, problems = [], list(clean.errors)
     cached_digest = functools.cache(digest)
 
-    def add(condition: str, name: str, reference: str, noisy: str | Mixing) -> None:
-        what = digest(noisy) if isinstance(noisy, str) else [name, noisy.recipe]
-        content = hashlib.sha256(json.dumps([cached_digest(reference), what]).encode()).hexdigest()
-        found.append(Case(condition, name, reference, noisy, content))
+    def add(condition: str, name: str, reference: str | None, noisy: str | Mixing) -> None:
+        speech = reference and cached_digest(reference)
+        content = key_of(
+            [speech, digest(noisy) if isinstance(noisy, str) else [name, noisy.recipe]]
+        )
+        sentence = sentence_of(reference or name, speech)
+        found.append(Case(condition, name, reference, noisy, content, sentence))
 
     roots = list(dict.fromkeys(map(os.path.abspath, experiment.noisy)))
     titles = [os.path.basename(root) for root in roots]
@@ -76,7 +81,8 @@ def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
         for name in noisy.names:
             parts = [title] * (len(roots) > 1) + name.split("/")[:-1]
             try:
-                add("/".join(parts) or title, name, clean.path(partners.of(name)), noisy.path(name))
+                reference = clean.path(partners.of(name)) if experiment.clean else None
+                add("/".join(parts) or title, name, reference, noisy.path(name))
             except FileError as error:
                 problems.append(f"{noisy.path(name)}: {error}")
     for name in clean.names:
@@ -86,14 +92,14 @@ def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
         except FileError as error:
             problems.append(str(error))
     if not found:
-        raise UsageError(f"no noisy file has a clean reference; the first: {problems[0]}")
+        raise UsageError(f"no noisy file can be scored; the first: {problems[0]}")
     order = {
         name: rank for rank, name in enumerate(dict.fromkeys(case.condition for case in found))
     }
     return sorted(found, key=lambda case: order[case.condition]), problems
 
 
-def enhanced(setting: Setting, clean: Floats, noisy: Floats, rate: int) -> Floats:
+def enhanced(setting: Setting, clean: Floats | None, noisy: Floats, rate: int) -> Floats:
     if setting.method is None:
         return noisy
     return Enhancer(setting.method).whole(noisy, rate, clean=clean if setting.oracle else None)
@@ -149,15 +155,15 @@ def _score_job(keep_in: str | None, job: Job) -> list[Scores | Failure]:
 
 def run(jobs: list[Job], journal: Journal, keep_in: str | None, workers: Workers) -> Iterator[None]:
     """Yield once for each row, when the journal has it."""
-    cells = sum(len(job.wanted) for job in jobs)
-    size = min(_MOST_A_JOB, max(4, cells // (4 * workers.count)))
+    work = [names for job in jobs for _, names in job.wanted]
+    size = min(_MOST_A_JOB, max(4, len(work) // (4 * workers.count)))
     pieces = [
         Job(job.case, job.wanted[first : first + size])
         for job in jobs
         for first in range(0, len(job.wanted), size)
     ]
     task = functools.partial(_score_job, keep_in)
-    for job, results in workers.run(task, pieces, worth=1 + cells // WORTH_A_PROCESS):
+    for job, results in workers.run(task, pieces, worth(work)):
         each = [results] * len(job.wanted) if isinstance(results, Failure) else results
         for (setting, names), result in zip(job.wanted, each, strict=True):
             if isinstance(result, Failure):

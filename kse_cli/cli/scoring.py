@@ -1,0 +1,69 @@
+"""Options and output that the commands which score have in common."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from kse_cli.cli.common import counted, first_few, log
+from kse_cli.metrics.names import EXTRA
+
+if TYPE_CHECKING:
+    from kse_cli.reports.ranking import Ranking
+    from kse_cli.tasks.journal import Journal
+
+PLOT_FORMATS = ("pdf", "svg", "png")
+
+metrics_option = click.option(
+    "--metrics",
+    multiple=True,
+    metavar="LIST",
+    help=f"More metrics, with commas between: {', '.join(EXTRA)}, or all of those; and dnsmos.",
+)
+align_option = click.option(
+    "--align", is_flag=True, help="Take out each file's delay before scoring."
+)
+
+
+def ranking_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in (
+        click.option("--overwrite", is_flag=True, help="Compute every score again."),
+        click.option(
+            "--plots",
+            multiple=True,
+            type=click.Choice(PLOT_FORMATS, case_sensitive=False),
+            help="Also save the report's plots under plots/. May be repeated.",
+        ),
+        click.option(
+            "--rank-by",
+            metavar="METRIC",
+            help="The metric that picks the winner.  [default: pesq, or dnsmos_ovrl]",
+        ),
+        metrics_option,
+    ):
+        command = option(command)
+    return command
+
+
+def still_to_do(total: int, new: int) -> str:
+    return f"{total} rows, {total - new} already there, {new} to compute"
+
+
+def announce(ranking: "Ranking", journal: "Journal") -> None:
+    click.echo(ranking.text())
+    by_note: dict[str, list[str]] = {}
+    for name, rows in ranking.rows.items():
+        for row in rows:
+            by_note.setdefault(row["note"], []).append(f"{name}: {row['file']}")
+    failed = {scores.cells()["note"] for scores in journal.failures.values()}
+    first_few(
+        f"{first}{f' and {len(more)} more' if more else ''}: {note}"
+        for note, (first, *more) in sorted(by_note.items(), key=lambda each: each[0] not in failed)
+        if note
+    )
+    for warning in ranking.warnings:
+        log.warning(warning)
+    if journal.failures:
+        log.error(
+            f"{counted(len(journal.failures), 'row')} failed; the same command tries them again"
+        )
