@@ -14,7 +14,7 @@ from kse_cli.audio.loudness import TAPS, integrated, pieces, true_peaks
 _HIGHEST_PEAK = -1.15  # dBTP: -1, less what two meters may differ by
 _CLOSE_ENOUGH = 0.1  # LU
 _DUCK_SECONDS = 0.02
-_LOCAL_TRIES = 3
+_LOCAL_TRIES = 3  # after which the whole ceiling gives way to the worst overshoot
 
 
 class _Limiter(NamedTuple):
@@ -33,7 +33,7 @@ class Leveller:
     def __init__(self, info: Info, audio: Iterable[Floats], target: float, lossy: bool) -> None:
         self.info, self._audio, self._target = info, audio, target
         self.loudness, self.overs = -math.inf, 0
-        self._ceiling = _HIGHEST_PEAK - (0.7 if lossy else 0.1)
+        self._ceiling = _HIGHEST_PEAK - (1.2 if lossy else 0.1)  # which a first try mostly meets
         self._ducks = np.empty((0, 2))  # seconds, and the dB to take off there
         self._gain, self._limiter, self._tries = 0.0, _LIMITERS[0], 0
         self._unlevelled = integrated(audio, info, gate=-math.inf)  # it may be very quiet
@@ -42,10 +42,8 @@ class Leveller:
     def blocks(self) -> Iterator[Floats]:
         attack, release, _ = self._limiter
         step, reach = max(1, self.info.rate // 1000), release + TAPS
-        factor, highest = (
-            np.float32(10 ** (self._gain / 20)),
-            10 ** ((self._ceiling - self._gain) / 20),
-        )
+        factor = np.float32(10 ** (self._gain / 20))
+        highest = 10 ** ((self._ceiling - self._gain) / 20)
         # How much of a step's cut applies at the edges of the steps after and before it.
         dip = np.r_[np.hanning(2 * release + 1)[:release], 1, np.hanning(2 * attack + 1)[attack:]]
         ramp = np.arange(step, dtype=np.float32) / step
@@ -67,13 +65,13 @@ class Leveller:
         overs: list[tuple[float, float]] = []
         self.loudness = integrated(_watched(written, info, overs), info)
         self.overs, self._tries = len(overs), self._tries + 1
-        off = self._in_reach and abs(self.loudness - self._target) > 2.5 * _CLOSE_ENOUGH
+        off = self._in_reach and abs(self.loudness - self._target) > 3 * _CLOSE_ENOUGH
         lost = integrated(self.blocks(), self.info) - self.loudness if off else 0
         if overs:
-            # Codecs overshoot in few places, by several dB. The rest need not pay for those.
+            # Codecs overshoot in few places, by several dB. The rest pays little for those.
             self._ducks = np.concatenate([self._ducks, np.add(overs, (0, 0.5))])
-            if self._tries > _LOCAL_TRIES:
-                self._ceiling -= max(excess for _, excess in overs)
+            worst = max(excess for _, excess in overs)
+            self._ceiling -= worst if self._tries > _LOCAL_TRIES else min(worst, 0.3)
         if off:
             self._in_reach = self._aim_at(self._target + lost)
         return not (overs or off)
@@ -111,7 +109,6 @@ def _watched(
     for number, piece in enumerate(pieces(audio, info.channels, 50 * step, step)):
         peaks = true_peaks(piece, step, highest)[1:-1] / highest
         for index in np.flatnonzero(peaks > 1):
-            overs.append(
-                ((50 * number + index + 0.5) * step / info.rate, 20 * np.log10(peaks[index]))
-            )
+            seconds = (50 * number + index + 0.5) * step / info.rate
+            overs.append((seconds, 20 * np.log10(peaks[index])))
         yield piece[step:-step]
