@@ -98,9 +98,8 @@ def places(listings: list[Listing]) -> list[str]:
     ]
     tops = list(map(os.path.basename, given))
     if len({top.casefold() for top in tops}) < len(tops):  # then their folders tell them apart
-        given = (
-            [path.replace(":\\", "\\") for path in given] if os.name == "nt" else given
-        )  # drives
+        if os.name == "nt":  # where a drive must count as a folder
+            given = [path.replace(":", "") for path in given]
         above = os.path.commonpath([os.path.dirname(path) for path in given])
         tops = [Path(path).relative_to(above).as_posix() for path in given]
     return [
