@@ -39,7 +39,9 @@ def compare(
     from kse_cli.batch import outputs
     from kse_cli.batch.workers import Workers
     from kse_cli.metrics.choice import with_ranking
-    from kse_cli.tasks.compare import Comparison
+    from kse_cli.tasks.compare.findings import Findings
+    from kse_cli.tasks.compare.lineup import line_up
+    from kse_cli.tasks.compare.run import missing, run
     from kse_cli.tasks.journal import Journal
 
     reference, systems = (None, paths) if no_reference else (paths[0], paths[1:])
@@ -47,27 +49,26 @@ def compare(
         raise UsageError("give the clean reference and then the systems, or add --no-reference")
     names, rank_by = with_ranking(metrics, rank_by, referenced=not no_reference)
     outputs.check_folder(output)
-    comparison = Comparison.of(reference, systems, noisy, output, names, rank_by, align)
-    first_few(comparison.errors)
-    first_few(comparison.doubts)
+    lineup = line_up(reference, systems, noisy, align, output)
+    first_few(lineup.errors)
+    first_few(lineup.doubts)
     journal = Journal(output, overwrite)
-    work = comparison.missing(journal)
+    work = missing(lineup, names, journal)
     log.info(
-        f"{counted(len(systems), 'system')} on {counted(len(comparison.items), 'file')}: "
-        + scoring.still_to_do(len(comparison.contents()), len(work))
+        f"{counted(len(systems), 'system')} on {counted(len(lineup.items), 'file')}: "
+        + scoring.still_to_do(sum(len(item.outputs) for item in lineup.items), len(work))
     )
     os.makedirs(output, exist_ok=True)
     atomic.remove_leftovers(output)
     with common.progress(len(work), "rows") as advance:
-        for _ in comparison.run(work, journal, Workers(jobs, scheduler)):
+        for _ in run(work, align, journal, Workers(jobs, scheduler)):
             advance(1)
 
-    ranking = comparison.ranking(journal)
-    scoring.announce(ranking, journal)
-    if reference and len(ranking.rows) == 1:
+    findings = Findings(lineup, names, rank_by, journal)
+    scoring.announce(findings.ranking, journal)
+    if reference and len(lineup.systems) == 1:
         log.warning(f"{reference} was taken as the reference; if it is not, add --no-reference")
-    journal.write_manifest("compare.json", comparison.manifest)
-    ranking.write(output, comparison.files(ranking), {}, plots)
+    findings.write(output, plots)
     log.info(f"wrote the tables and report.html to {output}")
-    if journal.failures or comparison.errors:
+    if journal.failures or lineup.errors:
         raise SystemExit(1)

@@ -1,20 +1,13 @@
 """kse evaluate"""
 
 import os
-import posixpath
-from typing import TYPE_CHECKING
 
 import click
 
 from kse_cli.cli import common, scoring
 from kse_cli.cli.common import counted, first_few, log
 from kse_cli.errors import UsageError, unknown
-from kse_cli.metrics.names import columns, main_metric, noise_measure, numeric
-
-if TYPE_CHECKING:
-    from kse_cli.reports.plots import Series
-    from kse_cli.reports.statistics import Row
-    from kse_cli.tasks.evaluate import Scored
+from kse_cli.metrics.names import columns, numeric
 
 
 @click.command(short_help="Score files, with or without clean references.")
@@ -49,9 +42,9 @@ def evaluate(
     from kse_cli.batch.workers import Workers
     from kse_cli.metrics.choice import chosen
     from kse_cli.metrics.scores import Scores
-    from kse_cli.reports.statistics import SENTENCE, grouped
-    from kse_cli.reports.tables import Table, mixed_modes, write_csv
-    from kse_cli.tasks.evaluate import Scored, pair_up, run, sentence_of
+    from kse_cli.reports.tables import mixed_modes, write_csv
+    from kse_cli.tasks.evaluate.findings import Findings
+    from kse_cli.tasks.evaluate.run import Scored, pair_up, run
 
     if len(paths) > 2:
         raise UsageError("evaluate takes one or two paths; for several systems, use 'kse compare'")
@@ -70,28 +63,13 @@ def evaluate(
         for pair, scored in run(pairing.pairs, names, align, Workers(jobs, scheduler)):
             results[pair.name] = scored
             advance(1)
-    pairs = {pair.name: pair for pair in pairing.pairs}
-    rows = [
-        {
-            "file": name,
-            SENTENCE: sentence_of(path or name, scored.reference_digest),
-            **scored.cells(),
-        }
-        for name, scored in sorted(results.items())
-        for path in [pairs[name].reference if name in pairs else None]
-    ]
-
     gains = [f"{name}_gain" for name in numeric(names)] if noisy else []
-    groups = grouped(rows, lambda row: f"{posixpath.dirname(row['file']) or '.'}/")
-    groups = (groups if len(groups) > 1 else {}) | {"overall": rows}
-    click.echo(
-        "Means with 95 % intervals\n" + Table.of_means("folder", groups, numeric(names)).text()
-    )
+    findings = Findings({pair.name: pair for pair in pairing.pairs}, results, names, gains)
+    click.echo(f"Means with 95 % intervals\n{findings.table(numeric(names)).text()}")
     if noisy:
-        click.echo(
-            "\nImprovement over the noisy input\n" + Table.of_means("folder", groups, gains).text()
-        )
+        click.echo(f"\nImprovement over the noisy input\n{findings.table(gains).text()}")
 
+    rows = findings.rows
     first_few(pairing.errors)
     first_few(pairing.doubts)
     failed = [row for row in rows if results[row["file"]].failed]
@@ -112,44 +90,15 @@ def evaluate(
 
     if output:
         write_csv(output, ["file", *columns(names), *gains], rows)
-    if html or plot:
-        from kse_cli.reports import html as report
+    if plot and findings.figures:
         from kse_cli.reports import plots
 
-        summary = Table.of_means("folder", groups, numeric(names) + gains)
-        across, series = _series(rows, results, noise_measure(names))
-        figure = plots.curves(across, series, [n for n in summary.columns if n not in gains])
-    if plot and figure:
+        [figure] = findings.figures.values()
         plots.save(figure, plot)
     elif plot:
         log.warning(f"{plot}: not written, as there are no scores to draw")
     if html:
-        rank_by = main_metric(names) if main_metric(names) in summary.columns else "segsnr"
-        report.write(
-            html,
-            title="Scores",
-            remarks=[" against ".join(map(os.path.normpath, reversed(paths))) + "."],
-            summary=summary,
-            figures={across: figure} if figure else {},
-            files=report.Files(
-                "",
-                rows,
-                ["file"],
-                numeric(names),
-                rank_by,
-                lambda row: pairs[row["file"]].by_title(),
-                align=align,
-            ),
-        )
+        against = f"against {os.path.normpath(reference)}" if reference else "with no reference"
+        findings.write_html(html, f"{os.path.normpath(estimate)}, {against}.", align)
     if failed or pairing.errors:
         raise SystemExit(1)
-
-
-def _series(rows: "list[Row]", results: "dict[str, Scored]", measure: str) -> "tuple[str, Series]":
-    """What the curves are drawn against, and their rows."""
-    before = {name: scored.noisy.cells() for name, scored in results.items() if scored.noisy}
-    if not before:
-        return measure, {"estimate": rows}
-    across = f"input_{measure}"
-    after = [row | {across: before[row["file"]][measure]} for row in rows if row["file"] in before]
-    return across, {"noisy": [row | before[row["file"]] for row in after], "enhanced": after}

@@ -1,7 +1,7 @@
 """The same few seconds of several signals, to hear and to see."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,13 @@ from kse_cli.audio.resample import resample
 from kse_cli.metrics.alignment import delay
 from kse_cli.reports import plots
 
-Source = str | tuple[Floats, int]  # a file, or (frames, channels) and their rate
-
 _SECONDS = 6
 _HIGHEST_RATE = 16000
+
+
+class Source(NamedTuple):
+    blocks: Callable[[], Iterable[Floats]]  # of (frames, channels), from the start each time
+    rate: int
 
 
 class Clip(NamedTuple):
@@ -31,12 +34,16 @@ class Excerpt(NamedTuple):
     clips: dict[str, Clip]
 
 
+def of_file(path: str) -> Source:
+    info = read.probe(path)
+    return Source(lambda: read.blocks(info, lambda _: None), info.rate)
+
+
 def excerpt(sources: Mapping[str, Source], align: bool) -> Excerpt:
     """Around the loudest moment of the first source, and all with one length and one gain."""
     start = _start(next(iter(sources.values())))
-    parts = {title: _mono(source, start) for title, source in sources.items()}
-    rate = min(max(8000, *(own for _, own in parts.values())), _HIGHEST_RATE)
-    sounds = {title: resample(samples, own, rate) for title, (samples, own) in parts.items()}
+    rate = min(max(8000, *(source.rate for source in sources.values())), _HIGHEST_RATE)
+    sounds = {title: resample(_mono(s, start), s.rate, rate) for title, s in sources.items()}
     first = next(iter(sounds.values()))
     for title, samples in sounds.items():
         late = delay(first, samples, rate)[0] if align and first.any() else 0
@@ -48,25 +55,23 @@ def excerpt(sources: Mapping[str, Source], align: bool) -> Excerpt:
 
 
 def _start(source: Source) -> float:
-    if isinstance(source, str):
-        info = read.probe(source)
-        blocks, rate = read.blocks(info, lambda _: None), info.rate
-    else:
-        blocks, rate = iter([source[0]]), source[1]
     peak = loudest = length = 0
-    for block in blocks:
+    for block in source.blocks():
         if len(block) and (levels := np.abs(block).max(axis=1)).max() > peak:
             peak, loudest = levels.max(), length + int(levels.argmax())
         length += len(block)
-    return max(0, min(loudest / rate - _SECONDS / 2, length / rate - _SECONDS))
+    return max(0, min(loudest / source.rate - _SECONDS / 2, length / source.rate - _SECONDS))
 
 
-def _mono(source: Source, start: float) -> tuple[Floats, int]:
-    if isinstance(source, str):
-        info = read.probe(source)
-        return read.read(info, lambda _: None, start, start + _SECONDS).mean(axis=1), info.rate
-    audio, rate = source
-    return audio[round(start * rate) :][: _SECONDS * rate].mean(axis=1), rate
+def _mono(source: Source, start: float) -> Floats:
+    ahead, wanted = round(start * source.rate), _SECONDS * source.rate
+    samples: Floats = np.empty(0, np.float32)
+    for block in source.blocks():
+        samples = np.append(samples, block[ahead : ahead + wanted - len(samples)].mean(axis=1))
+        ahead = max(0, ahead - len(block))
+        if len(samples) == wanted:
+            break
+    return samples
 
 
 def _wav(samples: Floats, rate: int) -> bytes:

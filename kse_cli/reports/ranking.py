@@ -18,9 +18,8 @@ from kse_cli.reports.statistics import (
     summarised,
     summary_columns,
 )
-from kse_cli.reports.tables import Mark, Table, laid_out, mixed_modes, write_csv
+from kse_cli.reports.tables import BASELINE, Mark, Table, laid_out, mixed_modes, write_csv
 
-BASELINE = "unprocessed"
 _MOST_CURVES = 8
 
 

@@ -13,6 +13,7 @@ from kse_cli.reports.statistics import Mean, Row
 
 Mark = Literal["best", "tied"]
 
+BASELINE = "unprocessed"  # the name of the noisy input's rows
 _FORMULA = re.compile(r"\s*[=+@]|[\t\r]|\s*-(?![\d.]+(e[+-]?\d+)?$)")
 
 

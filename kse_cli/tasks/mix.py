@@ -14,8 +14,8 @@ from kse_cli.audio.pcm import BITS
 from kse_cli.batch import records
 from kse_cli.errors import UsageError
 from kse_cli.reports.tables import as_cell, write_csv
-from kse_cli.tasks.evaluate import load
 from kse_cli.tasks.noises import Mixing
+from kse_cli.tasks.scoring import load
 
 MANIFEST = "manifest.csv"
 COLUMNS = ("file", "clean", "noise", "snr", "seed", "noise_file", "noise_offset_s", "note")

@@ -16,7 +16,7 @@ from kse_cli.batch.discovery import find, identity
 from kse_cli.batch.records import digest
 from kse_cli.errors import FileError, UsageError, unknown
 from kse_cli.spelling import plain
-from kse_cli.tasks.evaluate import load
+from kse_cli.tasks.scoring import load
 
 GENERATED = ("white", "pink")
 SNR_LIMIT = 100  # dB, either way

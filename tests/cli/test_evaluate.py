@@ -94,12 +94,24 @@ def test_doubtful_and_impossible_pairs(here, clean, noisy):
 
 
 def test_one_path_is_scored_without_a_reference(here):
-    kse("evaluate", "clean.wav", "--noisy", "noisy.wav", "-o", "s.csv", "--plot", "curves.pdf")
+    kse(
+        "evaluate",
+        "clean.wav",
+        "--noisy",
+        "noisy.wav",
+        "-o",
+        "s.csv",
+        "--plot",
+        "curves.pdf",
+        "--html",
+        "r.html",
+    )
     [row] = table("s.csv")
     assert ",".join(row).startswith("file,dnsmos_sig,dnsmos_bak,dnsmos_ovrl,note,dnsmos_sig_gain")
     before = float(row["dnsmos_ovrl"]) - float(row["dnsmos_ovrl_gain"])
     assert before == pytest.approx(1.7029, abs=0.001)  # by speechmos 0.0.1.1
     assert Path("curves.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("r.html").read_text("utf-8").count("<audio") == 2
 
 
 def test_dnsmos_hears_the_file_as_it_is_whatever_the_reference(here, clean):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from kse_cli.methods.config import as_dict, configure
-from kse_cli.tasks import evaluate
+from kse_cli.tasks import scoring
 from kse_cli.tasks.sweep import experiment
 from tests.support import ROOT, kse, read, start, table, wait_until, write
 
@@ -74,7 +74,7 @@ def test_killed_and_resumed_on_two_workers_equals_one_straight_run(speech, monke
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     journal.write_bytes(journal.read_bytes() + b'\n{"format": 1, "inp')
-    monkeypatch.setattr(evaluate, "_WORTH_A_PROCESS", 2)
+    monkeypatch.setattr(scoring, "_WORTH_A_PROCESS", 2)
     kse(*command, "-o", "killed", "-j2")
     kse(*command, "-o", "straight", "-j1")
     assert table("killed/results.csv") == table("straight/results.csv")
@@ -177,11 +177,23 @@ def test_a_pasted_experiment_with_two_best_configs(here):
 def test_with_no_reference_dnsmos_ranks_the_engines_options(here, noisy):
     write("talk.wav", noisy[8000:48000])
     options = "--grid", "max_attenuation=3,12", "--set", "link_channels=false", "--plots", "svg"
-    kse("sweep", "--noisy", "talk.wav", "-m", "mmse-stsa", *options, "-o", "runs", "-j1")
+    kse(
+        "sweep",
+        "--noisy",
+        "talk.wav",
+        "-m",
+        "mmse-stsa",
+        *options,
+        "-o",
+        "runs",
+        "-j1",
+        "--keep-audio",
+    )
     summary = table("runs/summary.csv")
     assert [row["max_attenuation"] for row in summary] == ["12", "3", ""]
     assert float(summary[0]["dnsmos_ovrl"]) > float(summary[2]["dnsmos_ovrl"]) + 0.2
     assert "pesq" not in summary[0]
+    assert [len(read(path)) for path in Path("runs/audio").glob("*/*/talk.wav")] == [40000] * 3
     best = as_dict(configure(None, "runs/best.yaml", {}))
     assert (best["max_attenuation"], best["link_channels"]) == (12, False)
     assert "<svg" in Path("runs/plots/max_attenuation.svg").read_text("utf-8")

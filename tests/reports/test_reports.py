@@ -115,7 +115,13 @@ def test_the_report_in_a_browser(here, clean, noisy):
 def test_aligned_clips_are_the_same_moment(here, clean):
     long = np.concatenate([np.tile(clean, 2) / 2, clean, clean / 2])[:, None]
     write("late.wav", np.pad(long[:, 0], (800, 0)), subtype="FLOAT")
-    found = clips.excerpt({"clean": (long, RATE), "late": "late.wav"}, align=True)
+    found = clips.excerpt(
+        {
+            "clean": clips.Source(lambda: np.array_split(long, 9), RATE),
+            "late": clips.of_file("late.wav"),
+        },
+        align=True,
+    )
     assert (found.start > 5, found.seconds) == (True, 6)
     assert found.clips["late"].sound[:-1600] == found.clips["clean"].sound[:-1600]
 
@@ -131,7 +137,8 @@ def test_the_report_stays_small_on_a_large_corpus(here, clean):
         }
         for n in range(50_000)
     ]
-    sources = dict.fromkeys(("clean", "noisy", "enhanced"), (clean.repeat(20)[:, None], 48000))
+    long = clips.Source(lambda: [clean.repeat(20)[:, None]], 48000)
+    sources = dict.fromkeys(("clean", "noisy", "enhanced"), long)
     html.write(
         "report.html",
         title="Scores",

@@ -56,7 +56,7 @@ def _ask(*request: int | str | Floats) -> float:
     try:
         server = _idle.pop()
     except IndexError:
-        script = Path(__file__).with_name("pesq_server.py")
+        script = Path(__file__).with_name("server.py")
         command = [sys.executable, "-P", str(script)]
         server = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
     assert server.stdin and server.stdout

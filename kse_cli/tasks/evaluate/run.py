@@ -2,22 +2,17 @@
 
 import functools
 import os
-import posixpath
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from kse_cli.arrays import Floats
-from kse_cli.audio import read
-from kse_cli.audio.resample import resample
 from kse_cli.batch.discovery import find
 from kse_cli.batch.pairing import Partners, doubt
 from kse_cli.batch.records import digest
 from kse_cli.batch.workers import Failure, Workers
 from kse_cli.errors import FileError, UsageError
-from kse_cli.metrics.names import DNSMOS, numeric
-from kse_cli.metrics.scores import Scores, compared, needs_reference, rated
-
-_WORTH_A_PROCESS = 16  # pairs; DNSMOS takes as long as eight
+from kse_cli.metrics.names import numeric
+from kse_cli.metrics.scores import Scores
+from kse_cli.tasks.scoring import score_file, worth
 
 
 class Pair(NamedTuple):
@@ -25,10 +20,6 @@ class Pair(NamedTuple):
     reference: str | None
     estimate: str
     noisy: str | None
-
-    def by_title(self) -> dict[str, str]:
-        files = {"clean": self.reference, "noisy": self.noisy, "enhanced": self.estimate}
-        return {title: path for title, path in files.items() if path}
 
 
 class Pairing(NamedTuple):
@@ -94,44 +85,6 @@ def pair_up(reference: str | None, estimate: str, noisy: str | None, absolute: b
     used = {pair.reference for pair in pairs}
     unused = [name for name in clean.names if clean.path(name) not in used] if clean else []
     return Pairing(pairs, unpaired, unused * estimates.is_folder, errors, doubts)
-
-
-def sentence_of(path: str, reference_digest: str | None) -> tuple[str, str | None]:
-    """Equal for recordings of one sentence. `path` is the reference's, if there is one."""
-    return posixpath.splitext(os.path.basename(path))[0], reference_digest
-
-
-def _refuse(path: str, damage: str) -> None:
-    raise FileError(f"{path}: {damage}")
-
-
-def load(path: str, rate: int | None = None) -> tuple[Floats, int]:
-    """A whole file, at `rate` if given, and its own rate. Damage would falsify a score."""
-    info = read.probe(path)
-    audio = read.read(info, functools.partial(_refuse, path))
-    return resample(audio, info.rate, rate or info.rate), info.rate
-
-
-def score_file(names: Sequence[str], align: bool, reference: str | None, path: str) -> Scores:
-    """DNSMOS takes the file as it is, in blocks, whatever its reference."""
-    scores = Scores(names)
-    try:
-        if reference and needs_reference(names):
-            clean, rate = load(reference)
-            audio, own_rate = load(path, rate)
-            scores |= compared(clean, audio, rate, needs_reference(names), align)
-            if own_rate != rate:
-                scores.notes.append(f"resampled from {own_rate} Hz to the reference's {rate} Hz")
-        info = read.probe(path)
-        return scores | rated(read.blocks(info, functools.partial(_refuse, path)), info.rate, names)
-    except FileError as error:
-        return Scores(names, notes=[str(error)], failed=True)
-
-
-def worth(work: Sequence[Sequence[str]]) -> int:
-    """How many processes would repay their start, given the metrics of each signal to score."""
-    slow = sum(DNSMOS[0] in names for names in work)
-    return 1 + (len(work) + slow * _WORTH_A_PROCESS // 2) // _WORTH_A_PROCESS
 
 
 def _score_pair(names: Sequence[str], align: bool, pair: Pair) -> Scored:

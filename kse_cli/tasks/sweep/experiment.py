@@ -14,7 +14,7 @@ from kse_cli.methods.base import Method
 from kse_cli.methods.config import as_dict, as_text, build, presets, read_config, settings_of
 from kse_cli.methods.engine import Enhancer
 from kse_cli.metrics.choice import with_ranking
-from kse_cli.reports.ranking import BASELINE
+from kse_cli.reports.tables import BASELINE
 from kse_cli.spelling import plain, spelt, with_keys_spelt
 from kse_cli.tasks.noises import GENERATED, Mixing, mixings
 from kse_cli.yamlfile import read_mapping

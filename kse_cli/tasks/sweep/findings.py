@@ -12,12 +12,13 @@ from kse_cli.methods.identity import identity
 from kse_cli.metrics.names import noise_measure, numeric
 from kse_cli.reports import html, plots
 from kse_cli.reports.clips import Source
-from kse_cli.reports.ranking import BASELINE, Ranking
+from kse_cli.reports.ranking import Ranking
 from kse_cli.reports.statistics import SENTENCE, Mean, Row, grouped
+from kse_cli.reports.tables import BASELINE
 from kse_cli.tasks.journal import Journal
 from kse_cli.tasks.noises import Mixing
 from kse_cli.tasks.sweep.experiment import Experiment, Setting
-from kse_cli.tasks.sweep.run import Case, enhanced
+from kse_cli.tasks.sweep.run import Case
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,13 @@ class Findings:
         }
 
     def _sources(self, row: Row) -> dict[str, Source]:
-        clean, noisy, rate = self.cases[self.ranking.rows[self.best.title].index(row)].load()
-        after = enhanced(self.best, clean, noisy, rate)
-        signals = {"clean": clean, "noisy": noisy, "enhanced": after}
-        return {title: (audio, rate) for title, audio in signals.items() if audio is not None}
+        signals = self.cases[self.ranking.rows[self.best.title].index(row)].load()
+        clean, rate = signals.clean, signals.rate
+        settings = {"noisy": self.experiment.settings[0], "enhanced": self.best}
+        return ({} if clean is None else {"clean": Source(lambda: [clean], rate)}) | {
+            title: Source(functools.partial(signals.output, setting), rate)
+            for title, setting in settings.items()
+        }
 
     def _curves(self) -> dict[str, plots.Series]:
         """Against each setting that takes several values, with a line for each method."""

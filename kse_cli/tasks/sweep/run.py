@@ -4,12 +4,12 @@ import functools
 import os
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import write
+from kse_cli.audio import read, write
 from kse_cli.audio.formats import Info
 from kse_cli.batch import records
 from kse_cli.batch.discovery import Listing, find
@@ -20,13 +20,29 @@ from kse_cli.errors import FileError, UsageError
 from kse_cli.methods.config import as_dict
 from kse_cli.methods.engine import Enhancer
 from kse_cli.methods.identity import identity
-from kse_cli.metrics.scores import Scores, score
-from kse_cli.tasks.evaluate import load, sentence_of, worth
+from kse_cli.metrics.scores import Scores, rated, score
 from kse_cli.tasks.journal import Journal, key_of
 from kse_cli.tasks.noises import Mixing
+from kse_cli.tasks.scoring import intact_blocks, load, sentence_of, worth
 from kse_cli.tasks.sweep.experiment import Experiment, Setting
 
 _MOST_A_JOB = 32  # settings; a kill loses at most the jobs under way
+
+
+class Signals(NamedTuple):
+    clean: Floats | None
+    noisy: Floats | Info  # with no reference, nothing needs the whole file in memory
+    rate: int
+    channels: int
+
+    def output(self, setting: Setting) -> Iterable[Floats]:
+        """In blocks: a single one, if there is a reference."""
+        enhancer = setting.method and Enhancer(setting.method)
+        if isinstance(self.noisy, Info):
+            blocks = intact_blocks(self.noisy)
+            return enhancer.stream(blocks, self.rate, self.channels, None) if enhancer else blocks
+        clean = self.clean if setting.oracle else None
+        return [enhancer.whole(self.noisy, self.rate, clean=clean) if enhancer else self.noisy]
 
 
 @dataclass(frozen=True)
@@ -40,14 +56,16 @@ class Case:
     content: str  # a digest of all that decides the signals
     sentence: tuple[str, str | None]
 
-    def load(self) -> tuple[Floats | None, Floats, int]:
+    def load(self) -> Signals:
         if self.clean is None:
             assert isinstance(self.noisy, str)
-            return None, *load(self.noisy)
+            return Signals(None, info := read.probe(self.noisy), info.rate, info.channels)
         clean, rate = load(self.clean)
         if isinstance(self.noisy, Mixing):
-            return clean, self.noisy.apply(clean, rate, self.name).audio, rate
-        return clean, load(self.noisy, rate)[0], rate
+            noisy = self.noisy.apply(clean, rate, self.name).audio
+        else:
+            noisy = load(self.noisy, rate)[0]
+        return Signals(clean, noisy, rate, noisy.shape[1])
 
 
 class Job(NamedTuple):
@@ -99,12 +117,6 @@ def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
     return sorted(found, key=lambda case: order[case.condition]), problems
 
 
-def enhanced(setting: Setting, clean: Floats | None, noisy: Floats, rate: int) -> Floats:
-    if setting.method is None:
-        return noisy
-    return Enhancer(setting.method).whole(noisy, rate, clean=clean if setting.oracle else None)
-
-
 def _kept(folder: str, setting: Setting, case: Case) -> tuple[str, dict[str, Any]]:
     """Where a signal is kept, and the recipe that proves a file there to be that signal."""
     name = posixpath.basename(case.name) if isinstance(case.noisy, str) else case.name
@@ -134,21 +146,25 @@ def missing(
 
 
 def _score_job(keep_in: str | None, job: Job) -> list[Scores | Failure]:
-    clean, noisy, rate = job.case.load()
+    signals = job.case.load()
 
     def one(wanted: tuple[Setting, tuple[str, ...]]) -> Scores:
         setting, names = wanted
-        audio = enhanced(setting, clean, noisy, rate)
+        blocks = signals.output(setting)
         if keep_in:
             path, recipe = _kept(keep_in, setting, job.case)
-            like = Info(path, rate, audio.shape[1], len(audio), "WAV", "FLOAT")
+            like = Info(path, signals.rate, signals.channels, 0, "WAV", "FLOAT")
             records.produce(
                 path,
                 recipe,
                 True,
-                lambda file: write.write(file, path, like, [audio], lambda _: None),
+                lambda file: write.write(file, path, like, blocks, lambda _: None),
             )
-        return score(clean, audio, rate, names)
+        if signals.clean is None:
+            unread = intact_blocks(read.probe(path)) if keep_in else blocks
+            return rated(unread, signals.rate, names)
+        [audio] = blocks
+        return score(signals.clean, audio, signals.rate, names)
 
     return [attempt(one, wanted) for wanted in job.wanted]
 

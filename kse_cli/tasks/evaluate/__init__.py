@@ -1,0 +1,1 @@
+"""What `kse evaluate` does."""

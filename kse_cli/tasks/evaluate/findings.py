@@ -1,0 +1,75 @@
+"""From the scores of `evaluate` to its tables, curves and report."""
+
+import functools
+import posixpath
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from kse_cli.metrics.names import main_metric, noise_measure, numeric
+from kse_cli.reports.statistics import SENTENCE, Row, grouped
+from kse_cli.reports.tables import Table
+from kse_cli.tasks.evaluate.run import Pair, Scored
+from kse_cli.tasks.scoring import sentence_of
+
+if TYPE_CHECKING:  # most runs draw nothing, and need not wait for Matplotlib
+    from matplotlib.figure import Figure
+
+    from kse_cli.reports.clips import Source
+
+
+@dataclass(frozen=True)
+class Findings:
+    pairs: dict[str, Pair]  # by name; an unpaired estimate has only a result
+    results: dict[str, Scored]
+    metrics: tuple[str, ...]
+    gains: list[str]  # columns
+
+    @functools.cached_property
+    def rows(self) -> list[Row]:
+        def row(name: str, scored: Scored) -> Row:
+            reference = self.pairs[name].reference if name in self.pairs else None
+            sentence = sentence_of(reference or name, scored.reference_digest)
+            return {"file": name, SENTENCE: sentence, **scored.cells()}
+
+        return [row(name, self.results[name]) for name in sorted(self.results)]
+
+    def table(self, columns: list[str]) -> Table:
+        groups = grouped(self.rows, lambda row: f"{posixpath.dirname(row['file']) or '.'}/")
+        groups = (groups if len(groups) > 1 else {}) | {"overall": self.rows}
+        return Table.of_means("folder", groups, columns)
+
+    @functools.cached_property
+    def figures(self) -> "dict[str, Figure]":
+        """The curves, if there are scores to draw, by the column on their axis."""
+        from kse_cli.reports import plots
+
+        across, series = noise_measure(self.metrics), {"estimate": self.rows}
+        before = {name: each.noisy.cells() for name, each in self.results.items() if each.noisy}
+        if before:
+            measure, across = across, f"input_{across}"
+            rows = [
+                r | {across: before[r["file"]][measure]} for r in self.rows if r["file"] in before
+            ]
+            series = {"noisy": [row | before[row["file"]] for row in rows], "enhanced": rows}
+        figure = plots.curves(across, series, self.table(numeric(self.metrics)).columns)
+        return {across: figure} if figure else {}
+
+    def write_html(self, path: str, remark: str, align: bool) -> None:
+        from kse_cli.reports import clips, html
+
+        def sources(row: Row) -> "dict[str, Source]":
+            pair = self.pairs[row["file"]]
+            files = {"clean": pair.reference, "noisy": pair.noisy, "enhanced": pair.estimate}
+            return {title: clips.of_file(file) for title, file in files.items() if file}
+
+        numbers, main = numeric(self.metrics), main_metric(self.metrics)
+        summary = self.table(numbers + self.gains)
+        rank_by = main if main in summary.columns else "segsnr"
+        html.write(
+            path,
+            title="Scores",
+            remarks=[remark],
+            summary=summary,
+            figures=self.figures,
+            files=html.Files("", self.rows, ["file"], numbers, rank_by, sources, align=align),
+        )
