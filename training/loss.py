@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad, relu
 
-from training.examples import HERTZ, STFT
+from training.data.examples import HERTZ, STFT
 
 
 def _tensor(values: object) -> Tensor:
@@ -42,11 +42,11 @@ _TO_THIRDS = _tensor(np.abs(np.log2(np.maximum(HERTZ, 1)[:, None] / _THIRDS)) <=
 
 
 def loss(estimate: Tensor, clean: Tensor, narrow: Tensor) -> dict[str, Tensor]:
-    """The weighted terms, on the spectra of the sound that would be heard."""
-    estimate = _reanalyse(estimate)
-    with torch.no_grad():
-        clean = _reanalyse(clean)
-    (a, b), (c, d) = estimate.unbind(-1), clean.unbind(-1)
+    """The weighted terms, on the spectra of the sound that would be heard.
+
+    Both come as (examples, frames, bins, 2), with the real and imaginary parts.
+    """
+    (a, b), (c, d) = (_reanalyse(x).movedim(-1, 0).contiguous() for x in (estimate, clean))
     heard, wanted, cross = a * a + b * b + 1e-7, c * c + d * d + 1e-7, a * c + b * d
     spoken = wanted.mean((1, 2)) > 1e-3
     heard_bark, wanted_bark = _bark_densities(heard, wanted, narrow)
@@ -59,16 +59,31 @@ def loss(estimate: Tensor, clean: Tensor, narrow: Tensor) -> dict[str, Tensor]:
     }
 
 
+def treble_loss(gain: Tensor, noisy: Tensor, wanted: Tensor, cross: Tensor) -> dict[str, Tensor]:
+    """From the power of each noisy and clean bin, and the real part of their product."""
+    heard, after = gain * gain * noisy + 1e-7, gain * cross
+    error, before = ((x + wanted - 2 * y).mean((1, 2)) for x, y in ((heard, after), (noisy, cross)))
+    return {
+        "spectrum": 100 * _compressed_error(heard, wanted + 1e-7, after),
+        "snr": torch.log10(1e-3 + (error + 1e-7) / (before + 1e-6)).mean() + 3,
+    }
+
+
 def _reanalyse(spectrum: Tensor) -> Tensor:
-    frames = torch.fft.irfft(spectrum) * (_SINE * STFT.hop)
+    frames = torch.fft.irfft(torch.view_as_complex(spectrum)) * (_SINE * STFT.hop)
     halves = frames[:, :-1, STFT.hop :] + frames[:, 1:, : STFT.hop]
     frames = torch.cat([halves[:, :-1], halves[:, 1:]], -1)
     return torch.view_as_real(torch.fft.rfft(frames * _HANN))
 
 
+def _power(x: Tensor, exponent: float) -> Tensor:
+    """Several times as fast as `**`."""
+    return torch.exp(exponent * x.log())
+
+
 def _compressed_error(heard: Tensor, wanted: Tensor, cross: Tensor) -> Tensor:
     """Squared error of spectra whose magnitudes are raised to 0.3; 30 % of it counts phase."""
-    ours, theirs = torch.exp(0.15 * heard.log()), torch.exp(0.15 * wanted.log())
+    ours, theirs = _power(heard, 0.15), _power(wanted, 0.15)
     agreement = 0.7 + 0.3 * cross * torch.rsqrt(heard * wanted)
     return (ours * (ours - 2 * theirs * agreement) + theirs * theirs).mean()
 
@@ -84,7 +99,7 @@ def _disturbance(heard: Tensor, wanted: Tensor) -> Tensor:
     """Differences in loudness, with added sound weighted more: a smooth sketch of ITU-T P.862."""
 
     def loudness(density: Tensor) -> Tensor:
-        excess = relu((0.5 + 0.5 * density / _THRESHOLD) ** 0.23 - 1)
+        excess = relu(_power(0.5 + 0.5 * density / _THRESHOLD, 0.23) - 1)
         return 0.187 * (2 * _THRESHOLD) ** 0.23 * excess
 
     # A listener adapts to a slow change of level.
@@ -93,7 +108,7 @@ def _disturbance(heard: Tensor, wanted: Tensor) -> Tensor:
     heard = heard * ratio.clamp(3e-4, 5)[..., None]
     ours, theirs = loudness(heard), loudness(wanted)
     audible = relu((ours - theirs).abs() - 0.25 * torch.minimum(ours, theirs)) * _BARK_WIDTH
-    added = ((heard + 50) / (wanted + 50)) ** 1.2
+    added = _power((heard + 50) / (wanted + 50), 1.2)
     added = added.clamp(max=12) * (added / 2 - 1).clamp(0, 1)
     weight = ((wanted.sum(-1) + 1e5) / 1e7) ** -0.04
     either_way = (audible.square().sum(-1) * _BARK_WIDTH.sum() + 1e-4).sqrt() * weight

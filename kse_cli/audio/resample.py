@@ -7,7 +7,7 @@ import numpy as np
 from kse_cli.arrays import Floats
 
 
-def resample(samples: Floats, rate: int, new_rate: int, length: int | None = None) -> Floats:
+def resample(samples: Floats, rate: float, new_rate: float, length: int | None = None) -> Floats:
     """Along the first axis. `length` settles the last sample, which rounding may add or drop."""
     if rate == new_rate:
         return samples

@@ -15,7 +15,10 @@ def about(description: str, least: float | None = None, most: float | None = Non
 
 @dataclass(frozen=True)
 class Clip:
-    """Mono float32 at unit power and 8 to 16 kHz, from 32 ms to about a minute long."""
+    """Mono float32 at unit power and 8 to 16 kHz, from 32 ms to about a minute long.
+
+    A `full_band` method gets (channels, samples) instead, at any rate from 8 kHz up.
+    """
 
     samples: Floats
     rate: int
@@ -51,12 +54,17 @@ class Method(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         about("The most that is taken off, in dB. A limit keeps some of the room."),
     ] = None
     engine_link_channels: Annotated[
-        bool, about("Give the channels one gain, which holds the stereo image still.")
+        bool, about("Give channels one gain as far as they hear one source, so it stays in place.")
     ] = True
 
     @property
     def needs_clean(self) -> bool:
         """Whether these settings take the speech model from a clean reference."""
+        return False
+
+    @property
+    def full_band(self) -> bool:
+        """Whether `enhance` takes the file's own rate, and all channels that hear one source."""
         return False
 
     @property

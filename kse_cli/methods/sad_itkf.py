@@ -12,7 +12,7 @@ from kse_cli.dsp.kalman.noise import NoiseSpectrum
 from kse_cli.dsp.kalman.step import layout
 from kse_cli.dsp.simd.strips import Strips
 from kse_cli.dsp.spectral.activity import gated_noise, vote
-from kse_cli.dsp.spectral.stft import Stft, power, transform
+from kse_cli.dsp.spectral.stft import Stft, power
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 
@@ -59,7 +59,7 @@ class SadItkf(Method, frozen=True, kw_only=True):
         # On the grid of `Strips`: frame t is centred on sample t * hop.
         padded = mirrored(clip.samples, stft.hop, stft.size)
         frames = sliding_window_view(padded, stft.size)[:: stft.hop] * window
-        periodogram = power(transform(frames))
+        periodogram = power(np.fft.rfft(frames, norm="ortho"))
         speaking = vote(frames, periodogram, self.silent_frames)
         bypass = self.wideband_bypass if clip.rate > 8000 else 0
         if bypass:  # a fricative is flat and crosses zero often, so the vote takes it for noise

@@ -4,15 +4,14 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from kse_cli.arrays import Floats
-from kse_cli.dsp.kalman.noise import known_spectrum, noise_power
-from kse_cli.dsp.kalman.smoother import smooth
-from kse_cli.dsp.network import unet
-from kse_cli.dsp.network.features import features, to_bins
-from kse_cli.dsp.spectral.stft import Stft, power
+from kse_cli.arrays import Complexes, Floats
+from kse_cli.dsp.network import gain, refiner
+from kse_cli.dsp.network.features import BINS
+from kse_cli.dsp.network.unet import shipped
+from kse_cli.dsp.spectral.stft import Stft, mean_power
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
-_FLOOR_DB = {"neural": -40.0, "statistical": -20.0}
+_STATISTICAL_FLOOR = 0.1
 
 
 class StftKf(Method, frozen=True, kw_only=True):
@@ -31,31 +30,50 @@ class StftKf(Method, frozen=True, kw_only=True):
     transition: Annotated[
         float, about("Size of the order-1 coefficient from frame to frame; 0 is order 0.", 0, 0.99)
     ] = 0.0
+    dereverb: Annotated[
+        bool, about("Also remove the room: keep the direct sound and its first 50 ms.")
+    ] = False
+    refine: Annotated[
+        bool, about("Run a second, larger network that also corrects phase. Cleaner and slower.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if self.estimator != "neural" and (self.dereverb or self.refine):
+            raise ValueError("dereverb and refine need the network; set estimator=neural")
+
+    @property
+    def full_band(self) -> bool:
+        return self.estimator == "neural"
 
     def enhance(self, clip: Clip) -> Estimate:
-        stft = Stft.at(clip.rate)
-        spectrum = stft.forward(clip.samples)
-        gain = self._wiener_gain(power(spectrum), stft, clip)
-        np.maximum(gain, 10 ** (_FLOOR_DB[self.estimator] / 20), out=gain)
-        if self.transition:
-            # Over half a frame, a tone at the centre of bin k turns by k half circles.
-            turned = self.transition * (-1.0) ** np.arange(gain.shape[1])
-            drive = gain / np.maximum(1 - gain, 1e-6) * (1 - self.transition**2)
-            transition = np.broadcast_to(turned.astype(np.complex64), gain.shape)
-            spectrum, gain = smooth(spectrum, drive, transition)
+        stft, noisy = Stft.at(clip.rate), np.atleast_2d(clip.samples)
+        spectra = stft.forward(noisy)
+        noise = None if clip.noise is None else stft.mean_spectrum(clip.noise)
+        if self.estimator == "neural":
+            gains = gain.wiener_gain(shipped, mean_power(spectra), noise, self.dereverb)
         else:
-            spectrum *= gain
-        return Estimate(stft.inverse(spectrum, len(clip.samples)), gain.mean(axis=1))
+            gains = _statistical_gain(mean_power(spectra), stft, clip)
+        if self.transition:
+            spectra, gains = self._smoothed(spectra, gains)
+        out = stft.inverse(spectra, noisy.shape[1], None if self.transition else gains)
+        if self.refine:
+            out = refiner.refined(shipped, stft, noisy, out, noise, self.dereverb)
+        return Estimate(out.reshape(clip.samples.shape), gains[:, :BINS].mean(axis=1))
 
-    def _wiener_gain(self, noisy: Floats, stft: Stft, clip: Clip) -> Floats:
-        if self.estimator == "statistical":
-            from kse_cli.dsp.spectral import statistical  # late, as it loads SciPy
+    def _smoothed(self, spectra: Complexes, wiener: Floats) -> tuple[Complexes, Floats]:
+        from kse_cli.dsp.kalman.smoother import smooth
 
-            return statistical.wiener_gain(noisy, noise_power(noisy, stft, clip.noise), clip.rate)
-        noise = None if clip.noise is None else known_spectrum(clip.noise, stft)
-        gain = to_bins(unet.shipped()(features(noisy, noise))[..., 0], noisy.shape[1])
-        gain *= 0.5  # the logistic function of the log SNR, in a form that cannot overflow
-        np.tanh(gain, out=gain)
-        gain += 1
-        gain *= 0.5
-        return gain
+        # Over half a frame, a tone at the centre of bin k turns by k half circles.
+        turned = self.transition * (-1.0) ** np.arange(wiener.shape[1])
+        drive = wiener / np.maximum(1 - wiener, 1e-6) * (1 - self.transition**2)
+        transition = np.broadcast_to(turned.astype(np.complex64), wiener.shape)
+        smoothed, gains = zip(*(smooth(x, drive, transition) for x in spectra), strict=True)
+        return np.stack(smoothed), gains[0]
+
+
+def _statistical_gain(power: Floats, stft: Stft, clip: Clip) -> Floats:
+    from kse_cli.dsp.kalman.noise import noise_power
+    from kse_cli.dsp.spectral import statistical  # late, as it loads SciPy
+
+    wiener = statistical.wiener_gain(power, noise_power(power, stft, clip.noise), clip.rate)
+    return np.maximum(wiener, _STATISTICAL_FLOOR)

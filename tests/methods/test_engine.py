@@ -5,11 +5,11 @@ import pytest
 import soxr
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import butter, chirp, sosfilt
+from scipy.signal import butter, chirp, fftconvolve, sosfilt
 
 import kse_cli
 from kse_cli import enhance, evaluate
-from kse_cli.methods import segments
+from kse_cli.methods import Estimate, Method, rates, segments
 from kse_cli.methods.config import configure, presets
 from kse_cli.methods.engine import Enhancer
 from tests.support import METHODS, RATE, decibels, snr, white
@@ -18,11 +18,11 @@ every_method = pytest.mark.parametrize("method", METHODS)
 RATES = [4000, 8000, 11025, 16000, 22050, 44100, 48000, 192000]
 
 
-@every_method
+@pytest.mark.parametrize("settings", [*({"method": name} for name in METHODS), {"config": "best"}])
 @given(st.integers(0, 9000), st.sampled_from(RATES), st.integers(1, 3), st.integers(-30, 30))
-def test_output_is_finite_and_of_the_same_shape(method, length, rate, channels, exponent):
+def test_output_is_finite_and_of_the_same_shape(settings, length, rate, channels, exponent):
     x = white((length, channels)) * np.float32(10.0**exponent)
-    out = enhance(x, rate, method=method)
+    out = enhance(x, rate, **settings)
     assert out.shape == x.shape
     assert out.dtype == np.float32
     assert np.abs(out).max(initial=0) <= 2 * np.abs(x).max(initial=0)
@@ -104,6 +104,57 @@ def test_the_stereo_image_holds_still(method, clean):
     np.testing.assert_allclose(balance, 0.5, atol=0.05)
 
 
+@pytest.mark.parametrize("settings", [{}, {"refine": True}, {"method": "subband-kf"}])
+@pytest.mark.parametrize("rate", [16000, 44100])
+def test_one_source_is_enhanced_once_and_keeps_its_place(settings, rate, clean, monkeypatch):
+    speech = soxr.resample(clean, RATE, rate)
+    pair = np.stack([speech, -0.25 * np.roll(speech, 9)], axis=1)
+    calls, whole = [], rates.enhance
+    monkeypatch.setattr(rates, "enhance", lambda *args: calls.append(args) or whole(*args))
+    out = enhance(pair + 0.01 * white(pair.shape), rate, **settings)
+    left, right = (out * pair).sum(axis=0) / (pair * pair).sum(axis=0)
+    assert abs(20 * np.log10(left / right)) < 0.3
+    assert len(calls) == 1
+
+
+def test_a_channel_beside_an_unrelated_one_is_cleaned_as_if_alone(noisy):
+    out = enhance(np.stack([noisy, noisy[::-1]], axis=1), RATE)
+    assert snr(enhance(noisy, RATE), out[:, 0]) > 35
+
+
+def test_channels_are_linked_only_while_they_hear_one_source(clean):
+    left, right = np.tile(clean, 4), np.r_[0.25 * clean, 0.25 * clean, clean[::-1], clean[::-1]]
+    pair = np.stack([left, right], axis=1) + 0.02 * white((len(left), 2))
+    out, same, apart = enhance(pair, RATE), slice(len(clean)), slice(-len(clean), None)
+    alone = enhance(pair, RATE, link_channels=False)
+
+    def moved(x):
+        return abs(20 * np.log10(4 * (x[same, 1] @ clean) / (x[same, 0] @ clean)))
+
+    assert moved(out) < 0.3 < moved(alone)
+    assert snr(alone[apart], out[apart]) > 35
+
+
+@pytest.mark.parametrize("rate", [22050, 44100, 48000])
+def test_a_method_for_mono_gets_the_low_band_at_16_khz_and_puts_it_back(rate, clean):
+    class Halve(Method, frozen=True):
+        def enhance(self, clip):
+            assert (clip.rate, clip.samples.ndim) == (16000, 1)
+            return Estimate(clip.samples / 2)
+
+    speech = soxr.resample(soxr.resample(clean - clean.mean(), RATE, 14000), 14000, rate)[:, None]
+    assert snr(speech / 2, Enhancer(Halve()).whole(speech, rate)) > 45
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_room_is_kept_unless_dereverb_is_asked_for(refine, clean):
+    room = 0.02 * white(8000) * 10 ** (-np.arange(8000) / 3500)
+    room[0] = 1
+    wet, early = (fftconvolve(clean, taps)[: len(clean)] for taps in (room, room[:800]))
+    assert snr(wet, enhance(wet, RATE, refine=refine)) > 15
+    assert snr(early, enhance(wet, RATE, refine=refine, dereverb=True)) > snr(early, wet) + 1
+
+
 def test_separate_channels_are_two_mono_files(noisy):
     out = enhance(np.stack([noisy, noisy[::-1]], axis=1), RATE, link_channels=False)
     np.testing.assert_array_equal(out[:, 1], enhance(noisy[::-1], RATE))
@@ -147,7 +198,9 @@ def test_every_preset_raises_the_snr_in_white_noise(preset, clean):
     assert snr(clean, enhance(noisy, RATE, config=preset, clean=clean)) > 2
 
 
-@pytest.mark.parametrize("settings", [{"estimator": "statistical"}, {"transition": 0.4}])
+@pytest.mark.parametrize(
+    "settings", [{"estimator": "statistical"}, {"transition": 0.4}, {"refine": True}]
+)
 def test_other_forms_of_the_default_method(settings, clean, noisy):
     assert snr(clean, enhance(noisy, RATE, **settings)) > 10
 
@@ -170,6 +223,7 @@ def test_the_kalman_gain_is_high_in_speech_and_low_in_pauses(method, clean):
         (lambda x: enhance(x, RATE, clean=x[1:]), "shape"),
         (lambda x: enhance(x, RATE, noise=x * 0), "digital silence"),
         (lambda x: enhance(x, RATE, max_attenuation=-1), "a number from 0, or none"),
+        (lambda x: enhance(x, RATE, estimator="statistical", dereverb=True), "need the network"),
         (lambda x: evaluate(x, x, RATE, metrics="pessq"), "Did you mean 'pesq'"),
     ],
 )

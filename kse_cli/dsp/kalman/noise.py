@@ -13,15 +13,10 @@ from kse_cli.dsp.spectral.tracking import track_noise
 _TRACKER_BIAS = 1.1
 
 
-def known_spectrum(noise: Floats, stft: Stft) -> Floats:
-    """(1, bins): the mean power of a sample of noise."""
-    return np.asarray(power(stft.forward(noise)).mean(axis=0, keepdims=True))
-
-
 def noise_power(noisy_power: Floats, stft: Stft, known: Floats | None) -> Floats:
     """From a sample of the noise if there is one, else tracked in the noisy spectrogram."""
     if known is not None:
-        return known_spectrum(known, stft)
+        return stft.mean_spectrum(known)
     tracked = track_noise(noisy_power, keep=0.9 if stft.overlap > 1 else 0.85)
     tracked *= _TRACKER_BIAS
     return tracked
@@ -36,7 +31,7 @@ class NoiseSpectrum:
     def of(cls, noisy: Floats, rate: int, known: Floats | None) -> "NoiseSpectrum":
         if known is not None:
             stft = Stft.at(rate)
-            return cls(known_spectrum(known, stft), stft)
+            return cls(stft.mean_spectrum(known), stft)
         # For a few coefficients the tracker needs no overlap, and that halves the work.
         stft = Stft.at(rate, overlap=1)
         return cls(noise_power(power(stft.forward(noisy)), stft, None), stft)

@@ -1,4 +1,6 @@
-"""What the network sees of a spectrogram. The shipped weights depend on every constant here."""
+"""What the networks see of a spectrogram. The shipped weights depend on every constant here."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,9 +11,10 @@ from kse_cli.dsp.spectral.tracking import track_noise, two_way_snr
 BINS = 257  # 31.25 Hz apart, up to 8 kHz
 BANDS = 128
 FEATURES = 4
+SINGLE_BINS = 64
 
 # One band a bin up to 2 kHz, where harmonics can be told apart; geometric spacing above.
-_CENTRES = np.concatenate([np.arange(64.0), np.geomspace(64, BINS - 1, 64)])
+_CENTRES = np.r_[:SINGLE_BINS, np.geomspace(SINGLE_BINS, BINS - 1, BANDS - SINGLE_BINS)]
 _POSITION = np.interp(np.arange(BINS), _CENTRES, np.arange(BANDS))
 _BELOW = np.minimum(_POSITION.astype(np.int64), BANDS - 2)
 _SHARE = (_POSITION - _BELOW).astype(np.float32)
@@ -26,10 +29,15 @@ def features(power: Floats, noise: Floats | None = None) -> Floats:
 
     `noise` is one frame of known noise power, to use in place of the tracker's.
     """
+    return describe(power, noise, to_bands)
+
+
+def describe(power: Floats, noise: Floats | None, pool: Callable[[Floats], Floats]) -> Floats:
+    """The features of the bands that `pool` makes of the bins."""
     level = _moving_mean(power[:, _SPEECH_BINS].mean(axis=1, keepdims=True), _REACH)
-    bands = _to_bands(power)
+    bands = pool(power)
     bands += 1e-7 * level
-    floor = track_noise(bands, keep=0.9) if noise is None else _to_bands(noise) + 1e-7 * level
+    floor = track_noise(bands, keep=0.9) if noise is None else pool(noise) + 1e-7 * level
     posterior = bands / floor
     snr = two_way_snr(posterior, keep=0.95)
     log_power = np.log(bands)
@@ -38,7 +46,8 @@ def features(power: Floats, noise: Floats | None = None) -> Floats:
     )
 
 
-def _to_bands(power: Floats) -> Floats:
+def to_bands(power: Floats) -> Floats:
+    """(frames, BANDS): the weighted mean of each band's bins."""
     bands = _pool(power, _BELOW, _SHARE)
     bands *= (1 / _WIDTH).astype(np.float32)
     return bands
@@ -54,7 +63,9 @@ def _pool(power: Floats, below: Ints, share: Floats) -> Floats:
     out = np.zeros((len(power), BANDS), np.float32)
     for t in range(len(power)):
         row, into = power[t], out[t]
-        for k in range(len(row)):
+        for k in range(SINGLE_BINS):
+            into[k] = row[k]
+        for k in range(SINGLE_BINS, min(len(row), BINS)):
             upper, band = share[k] * row[k], np.uint64(below[k])
             into[band] += row[k] - upper
             into[band + np.uint64(1)] += upper
@@ -66,7 +77,9 @@ def _interpolate(values: Floats, below: Ints, share: Floats) -> Floats:
     out = np.empty((len(values), len(below)), np.float32)
     for t in range(len(values)):
         row, into = values[t], out[t]
-        for k in range(len(below)):
+        for k in range(SINGLE_BINS):
+            into[k] = row[k]
+        for k in range(SINGLE_BINS, len(below)):
             band = np.uint64(below[k])
             into[k] = row[band] + share[k] * (row[band + np.uint64(1)] - row[band])
     return out
@@ -95,10 +108,10 @@ def _moving_mean(values: Floats, reach: int) -> Floats:
 def _stack(
     log_power: Floats, log_level: Floats, usual: Floats, log_posterior: Floats, snr: Floats
 ) -> Floats:
-    out = np.empty((len(snr), BANDS, FEATURES), np.float32)
+    out = np.empty((*snr.shape, FEATURES), np.float32)
     one = np.float32(1)
     for t in range(len(snr)):
-        for k in range(BANDS):
+        for k in range(snr.shape[1]):
             out[t, k, 0] = (log_power[t, k] - log_level[t]) * np.float32(0.3) + one
             out[t, k, 1] = (log_power[t, k] - usual[t, k]) * np.float32(0.4)
             out[t, k, 2] = (log_posterior[t, k] - one) * np.float32(0.4)

@@ -22,8 +22,8 @@ from kse_cli.dsp.simd.jit import inline, kernel
 LANES = 16
 Lanes = Any  # for annotations: the type exists only inside Numba
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INDICES = ir.VectorType(ir.IntType(32), LANES)
+VECTOR = ir.VectorType(ir.FloatType(), LANES)
+INDICES = ir.VectorType(ir.IntType(32), LANES)
 _FLAGS = ("contract", "nsz")
 
 
@@ -37,18 +37,18 @@ _lanes = _LanesType("float32x16")
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, front_type: Any) -> None:
-        super().__init__(manager, front_type, _VECTOR)
+        super().__init__(manager, front_type, VECTOR)
 
 
 def _widen(context: Any, builder: Any, value: Any, value_type: Any) -> Any:
     if value_type == _lanes:
         return value
     scalar = context.cast(builder, value, value_type, types.float32)
-    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INDICES(None))
+    first = builder.insert_element(VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, INDICES(None))
 
 
-def _lanewise(emit: Callable[..., Any], *argument_types: Any) -> Any:
+def lanewise(emit: Callable[..., Any], *argument_types: Any) -> Any:
     """Signature and code of an operation whose scalar arguments stand for equal lanes."""
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -58,7 +58,7 @@ def _lanewise(emit: Callable[..., Any], *argument_types: Any) -> Any:
     return _lanes(*argument_types), codegen
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+def address_of(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.gep(data, [index], inbounds=True)
 
@@ -72,8 +72,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """The 16 values from flat position `index` of a C-ordered array. Bounds are not checked."""
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, *args)
-        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+        address = address_of(context, builder, array, *args)
+        return builder.load(builder.bitcast(address, VECTOR.as_pointer()), align=4)
 
     return (_lanes(array, types.intp), codegen) if _is_flat(array) else None
 
@@ -83,7 +83,7 @@ def broadcast(_: Any, array: Any, index: Any) -> Any:
     """The one value at flat position `index`, in every lane."""
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_address(context, builder, array, *args))
+        value = builder.load(address_of(context, builder, array, *args))
         return _widen(context, builder, value, types.float32)
 
     return (_lanes(array, types.intp), codegen) if _is_flat(array) else None
@@ -94,9 +94,9 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write 16 values from flat position `index` on."""
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, array, *args[:2])
+        address = address_of(context, builder, array, *args[:2])
         vector = _widen(context, builder, args[2], value)
-        builder.store(vector, builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+        builder.store(vector, builder.bitcast(address, VECTOR.as_pointer()), align=4)
 
     return (types.none(array, types.intp, value), codegen) if _is_flat(array) else None
 
@@ -131,7 +131,7 @@ def blank(count: int, rows: int) -> Floats:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """A scalar in every lane."""
-    return _lanewise(lambda builder, vector: vector, value)
+    return lanewise(lambda builder, vector: vector, value)
 
 
 @intrinsic
@@ -141,7 +141,7 @@ def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
 
-    return _lanewise(emit, left, right, then, otherwise)
+    return lanewise(emit, left, right, then, otherwise)
 
 
 @intrinsic
@@ -149,46 +149,20 @@ def sqrt(_: Any, value: Any) -> Any:
     """Lane by lane, the square root."""
 
     def emit(builder: Any, vector: Any) -> Any:
-        signature = ir.FunctionType(_VECTOR, [_VECTOR])
+        signature = ir.FunctionType(VECTOR, [VECTOR])
         name = f"llvm.sqrt.v{LANES}f32"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, signature, name), [vector]
         )
 
-    return _lanewise(emit, value)
-
-
-@intrinsic
-def add_pair_products(_: Any, sums: Any, left: Any, right: Any) -> Any:
-    """Integer arithmetic on the lanes' bits: add to each int32 the products of two int16 pairs.
-
-    LLVM knows this pattern as one instruction on x86, with twice the throughput of floats.
-    """
-
-    def emit(builder: Any, acc: Any, a: Any, b: Any) -> Any:
-        narrow, wide = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
-        products = builder.mul(*(builder.sext(builder.bitcast(v, narrow), wide) for v in (a, b)))
-        even, odd = (
-            builder.shuffle_vector(products, products, _INDICES(list(range(first, 2 * LANES, 2))))
-            for first in (0, 1)
-        )
-        summed = builder.add(builder.bitcast(acc, _INDICES), builder.add(even, odd))
-        return builder.bitcast(summed, _VECTOR)
-
-    return _lanewise(emit, sums, left, right)
-
-
-@intrinsic
-def from_integers(_: Any, sums: Any) -> Any:
-    """The int32 sums of `add_pair_products` as floats."""
-    return _lanewise(lambda builder, v: builder.sitofp(builder.bitcast(v, _INDICES), _VECTOR), sums)
+    return lanewise(emit, value)
 
 
 def _across_lanes(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, step = args[0], LANES // 2
         while step:
-            partners = _INDICES([lane ^ step for lane in range(LANES)])
+            partners = INDICES([lane ^ step for lane in range(LANES)])
             vector = combine(builder, vector, builder.shuffle_vector(vector, vector, partners))
             step //= 2
         return builder.extract_element(vector, ir.IntType(32)(0))
@@ -216,7 +190,7 @@ def _define(instruction: str, *operators: Any) -> None:
         def emit(builder: Any, a: Any, b: Any) -> Any:
             return getattr(builder, instruction)(a, b, flags=_FLAGS)
 
-        return _lanewise(emit, left, right)
+        return lanewise(emit, left, right)
 
     def call(left: Any, right: Any) -> Any:
         return apply(left, right)

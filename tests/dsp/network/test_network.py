@@ -3,16 +3,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kse_cli.dsp.network import features, unet
+from kse_cli.dsp.network import features, gain, refiner, unet
 from kse_cli.dsp.network.convolution import Activations, Convolution
 from kse_cli.dsp.spectral.stft import Stft, power
 from tests.support import snr, white
 
 
 def convolved(x, weight, bias, out=None, **options):
-    result = Convolution(weight, bias).add(
-        Activations(x, x.max()), out and Activations(*out), **options
-    )
+    layer = Convolution(weight, bias, **options)
+    result = layer.add(Activations(x, x.max()), out and Activations(*out))
     assert result.peak == result.values.max()
     return result.values
 
@@ -36,20 +35,22 @@ def dense(x, weight, bias, stride=1, dilation=1):
     ],
 )
 def test_integer_convolution_is_the_dense_one(places, taps, stride, dilation):
-    x, weight, bias = white((16, places, 32)), white((*taps, 32, 48), 1), white(48, 2)
+    x, weight, bias = white((108, places, 32)), white((*taps, 32, 48), 1), white(48, 2)
     found = convolved(x, weight, bias, stride=stride, dilation=dilation)
     assert snr(dense(x, weight, bias, stride, dilation), found) > 50
 
 
 def test_the_largest_sums_do_not_overflow():
-    x, weight, bias = np.full((8, 8, 64), 1e4, np.float32), np.ones((3, 3, 64, 16)), np.zeros(16)
+    x, weight, bias = np.full((6, 8, 64), 1e4, np.float32), np.ones((3, 3, 64, 16)), np.zeros(16)
     assert snr(dense(x, weight, bias), convolved(x, weight, bias)) > 45
 
 
 def test_a_wide_layer_unfolds_into_a_finer_one():
-    x, weight, bias = white((4, 8, 16)), white((1, 1, 16, 64), 1), white(64, 2)
-    expected = dense(x, weight, bias).reshape(4, 8, 2, 32).transpose(0, 2, 1, 3).reshape(8, 16, 16)
-    assert snr(expected + 1, convolved(x, weight, bias, (np.ones((8, 16, 16), np.float32), 1))) > 50
+    x, weight, bias = white((6, 8, 16)), white((1, 1, 16, 64), 1), white(64, 2)
+    expected = dense(x, weight, bias).reshape(6, 8, 2, 32).transpose(0, 2, 1, 3).reshape(12, 16, 16)
+    assert (
+        snr(expected + 1, convolved(x, weight, bias, (np.ones((12, 16, 16), np.float32), 1))) > 50
+    )
 
 
 def test_features_ignore_the_level(noisy):
@@ -65,9 +66,34 @@ def test_moving_mean_and_band_mapping():
     np.testing.assert_allclose(features._moving_mean(x, 4), expected, atol=1e-6)
     ramp = np.arange(features.BINS, dtype=np.float32)[None]
     np.testing.assert_allclose(
-        features.to_bins(features._to_bands(ramp))[0, :245], ramp[0, :245], atol=0.3
+        features.to_bins(features.to_bands(ramp))[0, :245], ramp[0, :245], atol=0.3
     )
 
 
-def test_weights_fit_in_3_mb():
-    assert Path(unet.__file__).with_name("weights.npz").stat().st_size <= 3_000_000
+def test_a_layer_can_add_to_its_own_input():
+    x, weight, bias = white((150, 8, 16)), white((3, 3, 16, 16), 1), white(16, 2)
+    own = Activations(x.copy(), x.max())
+    Convolution(weight, bias, dilation=8).add(own, own)
+    assert snr(x + dense(x, weight, bias, dilation=8), own.values) > 50
+
+
+@pytest.mark.parametrize("bins", [271, 361, 769, 1537])
+def test_the_treble_gain_runs_through_each_bands_centre(bins):
+    low, centres = white((2, features.BINS)), np.arange(64, dtype=np.float32) * 12 + 5.5
+    found = gain.extended(low, np.stack([centres, centres]), bins)
+    last = centres[min(bins // 12, 64) - 1]
+    np.testing.assert_array_equal(found[:, : features.BINS], low)
+    np.testing.assert_allclose(found[1, 257:], np.minimum(np.arange(257, bins), last), rtol=1e-6)
+
+
+def test_the_refiner_sees_no_absolute_phase(noisy, clean):
+    heard, first = (Stft(256).forward(x[None] / noisy.std()) for x in (noisy, noisy + 9 * clean))
+    turn = np.exp(1j * np.float32(1))
+    one, other = (refiner.describe(heard * z, first * z, None, False)[0] for z in (1, turn))
+    assert snr(one, other) > 60
+
+
+def test_weights_fit_in_12_mb():
+    sizes = [path.stat().st_size for path in Path(unet.__file__).parent.glob("*.npz")]
+    assert len(sizes) == 3
+    assert sum(sizes) <= 12_000_000

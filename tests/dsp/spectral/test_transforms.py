@@ -70,3 +70,16 @@ def test_strips_overlap_add_to_the_signal(length, hop, overlap, warm_up):
         frame = slice(3 + t * hop, 3 + t * hop + strips.size)
         out[frame] += rows[frame] * strips.synthesis()[:, None]
     assert snr(x, strips.join(out.ravel())) > 110
+
+
+@pytest.mark.parametrize("hop", [8, 15, 256, 375, 720, 768])
+@pytest.mark.parametrize("frames", [2, 16, 21])
+def test_the_transform_in_lanes_is_numpys(hop, frames):
+    x, stft = white((2, hop * frames - 3)), Stft(hop)
+    padded = np.pad(x, ((0, 0), (hop, hop + 3)), "reflect")
+    windowed = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop, 1)[:, ::hop] * stft.window
+    spectra, gain = np.fft.rfft(windowed), white((frames + 1, hop + 1), 1)
+    assert snr(spectra, stft.forward(x)) > 120
+    halves = (np.fft.irfft(spectra * gain) * stft.window * hop).reshape(2, -1, 2, hop)
+    summed = (halves[:, :-1, 1] + halves[:, 1:, 0]).reshape(2, -1)[:, :-3]
+    assert snr(summed, stft.inverse(spectra, x.shape[1], gain)) > 120

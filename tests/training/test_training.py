@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from kse_cli.dsp.network import refiner, unet
+from kse_cli.dsp.spectral.stft import Stft
+from tests.support import snr, white, write
+
+torch = pytest.importorskip("torch", reason="needs the 'train' extra")
+
+from training import __main__ as loop  # noqa: E402
+from training.layers import Conv  # noqa: E402
+from training.model import Shape, UNet  # noqa: E402
+from training.objectives import OBJECTIVES, refined  # noqa: E402
+
+SMALL = Shape(64, 4, 4, (16, 16, 16), 32)
+
+
+def exact(conv, x, onto=None, relu=True):
+    """`Conv.forward` in PyTorch's own floats."""
+    weight, x = conv.weight.view(conv.shape).permute(3, 2, 0, 1), x.relu() if relu else x
+    geometry = conv.stride, conv.padding, (conv.dilation, 1)
+    y = torch.conv2d(x.permute(0, 3, 1, 2), weight, conv.bias, *geometry).permute(0, 2, 3, 1)
+    if onto is not None and onto.shape[1] > y.shape[1]:
+        y = y.unflatten(3, (2, -1)).transpose(2, 3)
+    return y if onto is None else onto + y.reshape(onto.shape)
+
+
+def random_network(shape):
+    torch.manual_seed(0)
+    network = UNet(shape)
+    for name, parameter in network.named_parameters():
+        if name == "head.weight" or not name.endswith("weight"):
+            torch.nn.init.normal_(parameter, std=0.3)
+    return network
+
+
+def test_inference_and_integer_gradients_agree_with_pytorch(monkeypatch):
+    network, features = random_network(SMALL), torch.from_numpy(white((2, 120, 64, 4)))
+
+    def run():
+        out = network(features)
+        return out.detach().numpy(), torch.autograd.grad(out.square().sum(), network.parameters())
+
+    _, ours = run()
+    monkeypatch.setattr(Conv, "forward", exact)
+    out, theirs = run()
+    assert snr(out[0], unet.UNet(network.export())(features[0].numpy())) > 45
+    assert min(snr(a.numpy(), b.numpy()) for a, b in zip(theirs, ours, strict=True)) > 25
+
+
+def test_a_wider_network_starts_with_the_narrow_ones_function():
+    narrow, wide = random_network(SMALL), UNet(Shape(64, 8, 4, (16, 32, 48), 48))
+    wide.start_from(narrow.export())
+    features = torch.from_numpy(white((2, 24, 64, 8)))
+    with torch.no_grad():
+        assert snr(narrow(features[..., :4].contiguous()).numpy(), wide(features).numpy()) > 45
+
+
+def test_training_uses_the_products_complex_filter(noisy, clean):
+    heard, first = (Stft(256).forward(x[None, :9000]) for x in (noisy, (noisy + clean) / 2))
+    share, output = refiner.describe(heard, first, None, False)[1], white((37, 128, 12))
+    arrays = output, share, first[0], refiner.neighbours(heard[0], first[0], share)
+    found = torch.view_as_complex(refined(*(torch.from_numpy(x)[None] for x in arrays))).numpy()
+    refiner.correct(output, share, heard, first)
+    assert snr(first, found) > 100
+
+
+@pytest.fixture(scope="module")
+def recordings(tmp_path_factory, clean):
+    """The least that has every kind of recording, both to learn from and to hold out."""
+    folder = tmp_path_factory.mktemp("train")
+    voices = "whisper", "laughter", "singing", "shouting", "crying", "children"
+    for kind, names in {"speech": "abc", "speech-48k": "abc", "voices": voices}.items():
+        for name in names:
+            speech = np.roll(np.tile(clean, 2), 999 * ord(name[0]))
+            write(folder / kind / f"{name}.flac", speech + 1e-5 * white(len(speech)))
+    for kind in ("noise", "noise-48k", "noise-esc50", "music", "rooms"):
+        fading = np.exp(-np.arange(20000) / (500 if kind == "rooms" else np.inf))
+        for seed in range(3):
+            write(folder / kind / f"{seed}.flac", 0.1 * white(20000, seed) * fading)
+        credits = "".join(f"{n % 3}.flac,source {n},0,1\n" for n in range(24))
+        (folder / kind / "credits.csv").write_text(f"file,source item,start_s,end_s\n{credits}")
+    return folder
+
+
+def train(recordings, work, *options):
+    arguments = recordings, work, "--noises", 1, "--clips", 1, *options
+    return CliRunner().invoke(loop.train, list(map(str, arguments)), catch_exceptions=False).output
+
+
+def test_a_few_steps_learn_and_a_resumed_run_equals_a_whole_one(recordings, here, monkeypatch):
+    options = "--network", "treble", "--steps", 4, "--every", 2, "--rate", 1
+    lines = train(recordings, here / "whole", *options).splitlines()
+    drops = [float(line.split("hiss drop ")[1].split(",")[0]) for line in lines[1::2]]
+    assert 6.1 < drops[0] < drops[1]  # untrained, the gain is a half
+    with monkeypatch.context() as patch:
+        patch.setattr(loop, "validate", lambda *_: exit())
+        assert train(recordings, here / "resumed", *options).startswith("step 2")
+    assert train(recordings, here / "resumed", *options).startswith("step 4")
+    whole, resumed = (np.load(here / work / "treble.npz") for work in ("whole", "resumed"))
+    for name in whole:
+        np.testing.assert_array_equal(resumed[name], whole[name])
+
+
+def test_the_other_networks_train_on_from_the_shipped_ones(recordings, here):
+    for name in ("gain", "refiner"):
+        shipped = unet.__file__.replace("unet.py", f"{name}.npz")
+        assert "dereverb PESQ" in train(
+            recordings, here, "--network", name, "--steps", 1, "--start", shipped
+        )
+        before, after = (np.load(path)["head.weight"] for path in (shipped, here / f"{name}.npz"))
+        assert after.shape[3] == 4 * OBJECTIVES[name].shape.outputs
+        assert 0 < np.abs(after - before).max() < 0.01

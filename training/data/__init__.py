@@ -1,0 +1,1 @@
+"""What the networks learn from: recordings, and the rooms, voices and noises built on them."""

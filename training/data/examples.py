@@ -1,0 +1,203 @@
+"""Noisy and clean spectrograms, mixed afresh for every step."""
+
+import io
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import soundfile
+import torch
+from numpy.random import Generator
+
+from kse_cli.arrays import Complexes, Floats
+from kse_cli.dsp.network.features import BINS
+from kse_cli.dsp.spectral.stft import Stft
+from training.data import noises, rooms, voices
+from training.data.corpus import RATE, Corpus, excerpt, unit, wandering
+
+STFT = Stft.at(RATE)
+HERTZ = np.linspace(0, RATE / 2, BINS)
+_OCTAVES = np.log2(np.maximum(HERTZ, 25) / 1000)
+_CODECS = [("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("WAV", "GSM610"), ("WAV", "IMA_ADPCM")]
+
+
+@dataclass(frozen=True)
+class Sources:
+    corpus: Corpus
+    voices: list[Floats]
+    noises: list[Floats]
+
+    @classmethod
+    def of(cls, rng: Generator, corpus: Corpus, size: int) -> "Sources":
+        if corpus.rate != RATE:  # full-band examples are made from the recordings alone
+            return cls(corpus, [], [])
+        return cls(corpus, voices.bank(rng, corpus, size // 3), noises.bank(rng, corpus, size))
+
+
+class Batch(NamedTuple):
+    noisy: torch.Tensor  # (examples, frames, bins), complex
+    clean: torch.Tensor  # the same; zero where there is only noise
+    boost: torch.Tensor  # (examples, frames): the gain that brings each talker to unit power
+    narrow: torch.Tensor  # (examples,): nothing above 4 kHz
+    dereverb: torch.Tensor  # (examples,): `clean` lacks the late reverberation
+
+
+def batch(rng: Generator, sources: Sources, size: int, frames: int) -> Batch:
+    examples = [_example(rng, sources, frames) for _ in range(size)]
+    return Batch(*(torch.from_numpy(np.stack(column)) for column in zip(*examples, strict=True)))
+
+
+def _example(
+    rng: Generator, sources: Sources, frames: int
+) -> tuple[Complexes, Complexes, Floats, np.bool_, np.bool_]:
+    channel, narrow = _channel(rng)
+    unusual, indoors = rng.random() < 0.17, rng.random() < 0.36
+    dry, boost = _talkers(rng, sources, frames, unusual)
+    room = rooms.response(rng, sources.corpus) if indoors else None
+    dereverb = rng.random() < (0.5 if indoors else 0.08)
+    speech = STFT.forward(dry if room is None else rooms.heard(dry, room))
+    colour = (channel * _voice_colour(rng)).astype(np.float32)
+    colour /= _level(speech * colour * boost[:, None])
+    clean = speech = speech * colour
+    if dereverb and room is not None:
+        clean = STFT.forward(rooms.heard(dry, rooms.early(room, RATE))) * colour
+
+    # Talk from afar is noise only while it runs on under one near talker.
+    chatter = not (unusual or indoors or boost.max() > 1) and rng.random() < 0.13
+    noise = _noise(rng, sources, frames, channel, room, chatter)
+    kind = rng.random()
+    if kind < 0.1:  # without nearly clean examples the network damages clean speech
+        snr = rng.uniform(22, 60)
+    elif unusual or indoors or boost.max() > 1:
+        snr = rng.uniform(2 if unusual else -2, 27)
+    else:
+        snr = rng.uniform(-5, 17 if narrow else 20)
+    noisy = noise * np.float32(10 ** (-snr / 20) / _level(noise) / boost.max())
+    if kind > 0.985 and not chatter:
+        clean = np.zeros_like(clean)
+    else:
+        noisy += speech
+    if not narrow and rng.random() < 0.02:
+        noisy = _coded(rng, noisy)
+    return noisy, clean, boost, np.bool_(narrow), np.bool_(dereverb)
+
+
+def _talkers(rng: Generator, sources: Sources, frames: int, unusual: bool) -> tuple[Floats, Floats]:
+    """One talker, or one after another who may be far louder; and each frame's `boost`."""
+    boost = np.ones(frames, np.float32)
+    if rng.random() > (0.55 if unusual else 0.13):
+        return _turn(rng, sources, (frames - 1) * STFT.hop, unusual), boost
+    change = int(frames * rng.uniform(0.3, 0.7))
+    odd_one = rng.integers(2) if unusual else None
+    first = _turn(rng, sources, change * STFT.hop, odd_one == 0)
+    second = _turn(rng, sources, (frames - 1 - change) * STFT.hop, odd_one == 1)
+    jump = np.float32(10 ** (rng.uniform(0, 12 if unusual else 33) / 20))
+    if rng.random() < 0.5:
+        first /= jump
+        boost[: change - 1] = jump
+    else:
+        second /= jump
+        # The loud talker's reverberation must not be boosted, so the boost comes in slowly.
+        boost[change:] = np.minimum(10 ** (np.arange(frames - change) / 16), jump)
+    return np.concatenate([first, second]), boost
+
+
+def _turn(rng: Generator, sources: Sources, length: int, unusual: bool) -> Floats:
+    """Read speech hardly pauses, so most turns get a pause at one end or both."""
+    spoken = int(length * min(1, rng.uniform(0.5, 1.25)))
+    octaves = rng.choice([0, rng.uniform(-0.2, 0.25), rng.uniform(-0.35, 0.45)], p=[0.4, 0.5, 0.1])
+    clips = sources.corpus.clips["read" if rng.random() < 0.7 else "languages"]
+    samples = np.zeros(1, np.float32)
+    while samples.std() < 0.4:  # a pause, made loud, would teach that noise is speech
+        samples = excerpt(
+            rng, sources.voices if unusual else clips, spoken, 1 if unusual else 2**octaves
+        )
+    samples = unit(samples)
+    if rng.random() < 0.04:
+        limit = rng.uniform(1.5, 5)
+        samples = unit(np.clip(samples, -limit, limit))
+    edge = np.minimum(np.arange(spoken, dtype=np.float32) / 400, 1)
+    before = rng.integers(length - spoken + 1)
+    samples *= edge * edge[::-1] * np.float32(rng.choice([-1, 1]))
+    return np.pad(samples, (before, length - spoken - before))
+
+
+def _noise(
+    rng: Generator,
+    sources: Sources,
+    frames: int,
+    channel: Floats,
+    room: Floats | None,
+    chatter: bool,
+) -> Complexes:
+    noise = np.zeros((frames, BINS), np.complex64)
+    for layer in range(rng.choice([1, 1, 2, 2, 3])):
+        if chatter and not layer:
+            samples = noises.chatter(rng, sources.corpus, (frames - 1) * STFT.hop)
+        else:
+            samples = excerpt(rng, sources.noises, (frames - 1) * STFT.hop)
+        if room is not None and rng.random() < 0.25:
+            samples = rooms.heard(samples, room)
+        spectrum = STFT.forward(samples) * (channel * _noise_colour(rng)).astype(np.float32)
+        if rng.random() < 0.25:
+            spectrum *= _modulation(rng, frames)
+        level = rng.uniform(-18, 0) if layer else 0
+        noise += spectrum * np.float32(10 ** (level / 20) / _level(spectrum))
+    return noise
+
+
+def _coded(rng: Generator, spectrum: Complexes) -> Complexes:
+    samples = STFT.inverse(spectrum, (len(spectrum) - 1) * STFT.hop)
+    scale, file = 2 * np.abs(samples).max() + 1e-9, io.BytesIO()
+    container, codec = _CODECS[rng.integers(len(_CODECS))]
+    squeeze = None if container == "WAV" else rng.uniform(0.6, 0.96)
+    soundfile.write(file, samples / scale, RATE, codec, None, container, compression_level=squeeze)
+    file.seek(0)
+    decoded = soundfile.read(file, len(samples) + RATE, dtype="float32")[0]
+    # An MP3 too small for a header that states its delay comes back late.
+    late = 1105 if container == "MP3" and len(decoded) > len(samples) else 0
+    return STFT.forward(decoded[late:][: len(samples)] * scale)
+
+
+def _level(spectrum: Complexes) -> float:
+    return float(np.sqrt(np.vdot(spectrum, spectrum).real / spectrum.size + 1e-12))
+
+
+def _ripple(rng: Generator, points: int, spread_db: float) -> Floats:
+    return np.interp(_OCTAVES, np.linspace(-5.4, 3, points), rng.normal(0, spread_db, points))
+
+
+def _voice_colour(rng: Generator) -> Floats:
+    proximity = rng.uniform(-4, 10) / (1 + (HERTZ / rng.uniform(120, 400)) ** 2)
+    return np.asarray(10 ** ((_ripple(rng, 8, 3) + rng.normal(0, 1) * _OCTAVES + proximity) / 20))
+
+
+def _noise_colour(rng: Generator) -> Floats:
+    decibels = _ripple(rng, int(rng.integers(5, 24)), rng.uniform(0, 5))
+    decibels += rng.uniform(-6, 1.5) * np.maximum(_OCTAVES, rng.uniform(-5, -1))
+    if rng.random() < 0.3:  # the rumble of traffic and ventilation
+        decibels += rng.uniform(5, 25) / (1 + (HERTZ / rng.uniform(40, 250)) ** 2)
+    return np.asarray(10 ** (decibels / 20))
+
+
+def _modulation(rng: Generator, frames: int) -> Floats:
+    """A level that wanders, differently at low and high frequencies."""
+    knots, depth = frames * 2 ** rng.uniform(-7, -2.5), rng.uniform(0.1, 0.8)
+    level, tilt = (depth * wandering(rng, frames, knots) for _ in "lt")
+    exponent = level[:, None] + tilt[:, None] * _OCTAVES / 5
+    return np.asarray(np.exp(exponent.astype(np.float32)))
+
+
+def _channel(rng: Generator) -> tuple[Floats, bool]:
+    """A response shared by speech and noise: telephone, a lower rate, or the whole band."""
+    kind = rng.random()
+    hertz = np.maximum(HERTZ, 1)
+    if kind < 0.18:
+        low = 1 / np.sqrt(1 + (rng.uniform(150, 400) / hertz) ** rng.uniform(4, 10))
+        high = 1 / np.sqrt(1 + (hertz / rng.uniform(3300, 3800)) ** rng.uniform(20, 60))
+        return low * high * (hertz <= 4000) * 10 ** (rng.uniform(0, 3) * _OCTAVES / 20), True
+    if kind < 0.23:
+        return np.asarray(hertz <= 4000, np.float32), True
+    if kind < 0.30:
+        return 1 / np.sqrt(1 + (hertz / rng.uniform(4500, 7800)) ** 100), False
+    return np.ones(BINS), False
