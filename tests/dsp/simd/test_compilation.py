@@ -47,7 +47,7 @@ def test_lanes_compile_to_vector_instructions():
     import numpy as np
 
     from kse_cli.dsp.kalman import step
-    from studies.vectors import vector_share
+    from studies.benchmark.vectors import vector_share
 
     at, out = step.layout(2, 1), np.zeros(64, np.float32)
     f, noise = np.ones(16 * at.rows, np.float32), np.ones(32, np.float32)

@@ -9,44 +9,66 @@ from pathlib import Path
 
 import click
 
-from studies import common, quality
+from studies import common
+from studies.benchmark import quality, recordings, speed
+from studies.benchmark.timing import Bench
 from studies.common import markdown
-from studies.peers import SETTINGS
-from studies.speed import Bench
 
-_PARTS = ("quality", "throughput", "scale", "overheads")
+_SCORES = {"quality": quality.run, "recordings": recordings.run}
+_TIMES = {
+    part.__name__: part for part in (speed.formats, speed.throughput, speed.scale, speed.overheads)
+}
+_PARTS = (*_SCORES, *_TIMES)
+_HEADLINE = {
+    "unprocessed": ("unprocessed", "unprocessed"),
+    "**kse**": (quality.DEFAULT, "default"),
+    "**kse**, `--config best`": (quality.BEST, "best"),
+    **{name: (name, name) for name in ("DeepFilterNet3", "RNNoise", "ffmpeg afftdn")},
+}
 
 
 def _machine() -> str:
     cpu = Path("/proc/cpuinfo").read_text()
     model = re.search(r"model name\s*: (.*)", cpu)
-    vectors = "AVX-512" if "avx512f" in cpu else "AVX2" if "avx2" in cpu else platform.machine()
     ffmpeg = subprocess.check_output(["ffmpeg", "-version"], text=True).split()[2].partition("-")[0]
     return (
         f"Measured on {len(os.sched_getaffinity(0))} cores of "
-        f"{model[1] if model else 'a processor'} ({vectors}), "
+        f"{model[1] if model else 'a processor'} ({speed.vectors()}), "
         f"with Python {platform.python_version()} and ffmpeg {ffmpeg}."
     )
 
 
 def _summarise() -> None:
     """The README's headline, and the table for choosing a method, from the page's own tables."""
-    *corpora, speed = (common.published("docs/benchmarks.md", t) for t in (*quality.PESQ, "speed"))
+    *corpora, pace, cases = (
+        common.published("docs/benchmarks.md", name)
+        for name in (*quality.PESQ, "speed", "recordings")
+    )
 
-    def headline(name: str) -> list[str]:
-        scores = (" / ".join(table[name][:2]) for table in corpora)
-        return ["**kse**" if name == quality.DEFAULT else name, *scores, speed.get(name, [""])[0]]
+    def headline(title: str) -> list[str]:
+        name, column = _HEADLINE[title]
+        noise, laughs = (
+            cases[row][recordings.COLUMNS.index(column)]
+            for row in ("Noise at 0 dB, PESQ / STOI", "Laugh, % kept")
+        )
+        return [
+            title,
+            " / ".join(corpora[0][name][:2]),
+            noise,
+            f"{laughs} %",
+            pace.get(name, [""])[0],
+        ]
 
     def gains(name: str) -> list[str]:
         cells = []
         for table in corpora:
             pesq, stoi = (float(table[name][i]) - float(table["unprocessed"][i]) for i in (0, 1))
             cells.append(f"{pesq:+.2f} / {stoi:+.3f}")
-        return [f"`{name}`", *cells, speed[name][0]]
+        return [f"`{name}`", *cells, pace[name][0]]
 
     columns = ["VoiceBank-DEMAND", "NOIZEUS", "× real time, one core"]
-    lines = map(headline, ("unprocessed", quality.DEFAULT, *SETTINGS))
-    common.publish("README.md", "headline", markdown(["PESQ / STOI", *columns], lines))
+    header = ["PESQ / STOI", columns[0], "Noise at 0 dB", "Laughs kept", columns[2]]
+    common.publish("README.md", "headline", markdown(header, map(headline, _HEADLINE)))
     choice = markdown(["Gain in PESQ / STOI", *columns], map(gains, quality.OURS))
     common.publish("docs/methods.md", "choice", choice)
 
@@ -69,10 +91,10 @@ def benchmark(data: Path, work: Path, peers: Path, only: tuple[str, ...]) -> Non
     (work / "speed").mkdir(parents=True, exist_ok=True)
     bench = Bench(data, work / "speed", peers)
     for part in only or _PARTS:
-        if part == "quality":
-            quality.run(data, work, peers)
+        if part in _SCORES:
+            _SCORES[part](data, work, peers)
         else:
-            getattr(bench, part)()
+            _TIMES[part](bench)
             quality.publish("machine", _machine())
     _summarise()
 

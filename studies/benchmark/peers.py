@@ -10,6 +10,7 @@ from typing import Any
 
 # Each peer's settings, of which the benchmark takes the best for each corpus.
 SETTINGS = {
+    "DeepFilterNet3": ["cold", "warmed up"],
     "ffmpeg afftdn": [
         "nr=12:nf=-30:tn=1",
         "nr=12:nf=-40:tn=1",
@@ -52,6 +53,13 @@ def _in_frames(samples: Any, rate: int, own_rate: int, process: Any) -> Any:
 def _denoise(name: str, setting: str, samples: Any, rate: int) -> Any:
     import numpy as np
 
+    if name == "DeepFilterNet3":
+        import deepfilternet
+        import soxr
+
+        full = soxr.resample(samples, rate, deepfilternet.RATE)
+        out = deepfilternet.enhance(full, warm_up=setting == "warmed up")
+        return soxr.resample(out, deepfilternet.RATE, rate)
     if name == "noisereduce":
         import noisereduce
 
@@ -87,7 +95,8 @@ def main(name: str, setting: str, source: Path, output: Path) -> None:
             subprocess.run(program, check=True)
         else:
             samples, rate = soundfile.read(path, dtype="float32")
-            soundfile.write(target, _denoise(name, setting, samples, rate), rate, "PCM_16")
+            out = _denoise(name, setting, samples, rate)
+            soundfile.write(target, out, rate, soundfile.info(path).subtype)
 
 
 if __name__ == "__main__":

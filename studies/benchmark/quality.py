@@ -12,14 +12,19 @@ import numpy as np
 import soundfile
 from scipy.signal import butter, sosfilt
 
-from studies import common, peers
+from studies import common
+from studies.benchmark import peers
 from studies.common import Row, kse, markdown
 
 publish = functools.partial(common.publish, "docs/benchmarks.md")
 
 PESQ = {"voicebank": "pesq", "noizeus": "pesq_raw"}
-DEFAULT, STATISTICAL = "stft-kf", "stft-kf, statistical"
-OURS = {DEFAULT: [], STATISTICAL: ["--set", "estimator=statistical"]} | {
+DEFAULT, BEST, STATISTICAL = "stft-kf", "stft-kf, best", "stft-kf, statistical"
+OURS = {
+    DEFAULT: [],
+    BEST: ["--config", "best"],
+    STATISTICAL: ["--set", "estimator=statistical"],
+} | {
     name: ["--method", name]
     for name in ("subband-kf", "tapered-itkf", "sad-itkf", "dual-kf", "subband-rbpf", "mmse-stsa")
 }
@@ -107,7 +112,7 @@ def run(data: Path, work: Path, peers_python: Path) -> None:
 def _conditions(corpora: dict[str, Corpus]) -> None:
     """Where each estimator gains least, and what it does to speech that is already clean."""
     lines = []
-    for name in (DEFAULT, STATISTICAL):
+    for name in (DEFAULT, BEST, STATISTICAL):
         cells = []
         for title, corpus in corpora.items():
             groups = defaultdict(list)

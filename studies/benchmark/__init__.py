@@ -1,0 +1,1 @@
+"""kse beside its peers: `scripts/benchmark`."""
