@@ -10,7 +10,7 @@ import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.audio import layouts, pcm, timeline
-from kse_cli.audio.containers import wav
+from kse_cli.audio.containers import chunked, wav
 from kse_cli.audio.formats import (
     HEADERLESS,
     NEEDS_PYAV,
@@ -36,6 +36,7 @@ def probe(path: str, raw: Raw | None = None) -> Info:
             raise FileError(f"{path}: the file is empty; copy or record it again")
         with open(path, "rb") as file:
             header = wav.read_header(file)
+            cut_short = not header and chunked.is_cut_short(file)
     except OSError as error:
         raise FileError(f"{path}: cannot be read: {describe(error)}") from None
     if header:
@@ -51,7 +52,8 @@ def probe(path: str, raw: Raw | None = None) -> Info:
             f"{path}: it has no header; describe its samples with --raw-rate, --raw-type and "
             "--raw-channels of 'kse enhance'"
         )
-    return _with_usable_rate(_probe_compressed(path))
+    info = _with_usable_rate(_probe_compressed(path))
+    return dataclasses.replace(info, cut_short=True) if cut_short else info
 
 
 def tracks(info: Info) -> list[Info]:
@@ -149,7 +151,8 @@ def _pieces(info: Info) -> Iterator[timeline.Piece]:
         from kse_cli.audio.codecs import salvage
 
         pieces = salvage.pieces(info)
-    unchecked = info.format == "MP3" or (info.format == "AV" and info.subtype in ("LOSSY", "OPUS"))
+    # Ogg has checksums, so what it decodes is what was recorded.
+    unchecked = info.format != "OGG" and info.subtype.startswith(("MPEG", "LOSSY", "OPUS"))
     return timeline.without_bursts(pieces) if unchecked else pieces
 
 

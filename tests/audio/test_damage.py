@@ -78,6 +78,21 @@ def test_bytes_that_are_missing_keep_their_time(name, intact):
     assert abs(lag(whole[2 * RATE :], samples[2 * RATE :, 0])) <= 2
 
 
+@pytest.mark.parametrize("name", ["headerless.mp3", "a.caf", "a.w64", "a.m4a", "a.mkv", "a.webm"])
+def test_a_missing_end_is_named(name, intact):
+    content, whole = intact(name)
+    Path(name).write_bytes(content[: len(content) // 2 + 1])
+    samples, said = load(name)
+    assert "truncated" in said and len(whole) / 3 < len(samples) < len(whole) * 0.6
+
+
+def test_mp3_frames_in_a_wav_are_read_to_their_end(intact):
+    make(f"-i noisy.wav -t 4 -ar {RATE} -c:a mp3 a.wav")
+    samples, said = load("a.wav")
+    assert not said
+    np.testing.assert_array_equal(samples[:, 0], intact("headerless.mp3")[1])
+
+
 def spoil(content, chance):
     at = chance.randrange(len(content) if chance.random() < 0.7 else 200)
     size = chance.choice([1, 4, 60, 900])

@@ -105,6 +105,14 @@ def test_rotation_survives():
     assert ffprobe("b.mov")["streams"][0]["side_data_list"][0]["rotation"] == -90
 
 
+def test_the_pictures_shape_and_profile_survive():
+    make(f"{PICTURE} -i noisy.wav -t 0.2 -c:v prores -profile:v 2 -aspect 2:1 a.mov")
+    assert not convert("a.mov", "b.mov")
+    picture = ffprobe("b.mov")["streams"][0]
+    assert (picture["codec_tag_string"], picture["sample_aspect_ratio"]) == ("apcn", "2:1")
+    assert "pixels are not square" in convert("a.mov", "b.mkv")
+
+
 def test_what_a_format_cannot_hold_is_named():
     Path("words.srt").write_text("1\n00:00:00,000 --> 00:00:01,000\nHello\n")
     make(

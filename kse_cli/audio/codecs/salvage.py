@@ -11,15 +11,18 @@ from typing import BinaryIO
 import soundfile
 
 from kse_cli.audio.codecs import sndfile
-from kse_cli.audio.containers import mp3, ogg
+from kse_cli.audio.containers import id3, mp3, ogg
 from kse_cli.audio.formats import Info
 from kse_cli.audio.timeline import LONGEST_GAP, SHORTEST_GAP, Hole, Piece, Sound
+
+_EMPTY_FLAC = 2**14  # bytes; a larger file with no audio has lost it
 
 
 def pieces(info: Info) -> Iterator[Piece]:
     """Raises EOFError after them if the end is missing."""
-    reader = {"MP3": _mp3, "OGG": _ogg, "FLAC": _flac}.get(info.format, _whole)
-    return reader(info)
+    if info.subtype.startswith("MPEG"):
+        return _mp3(info)
+    return {"OGG": _ogg, "FLAC": _flac}.get(info.format, _whole)(info)
 
 
 def _whole(info: Info) -> Iterator[Piece]:
@@ -38,7 +41,7 @@ def _flac(info: Info) -> Iterator[Piece]:
                     yield Hole(skip / info.rate)
                 position, skip = position + skip + len(sound.samples), 0
                 yield sound
-            if not skip:
+            if not skip and (position or os.path.getsize(info.path) < _EMPTY_FLAC):
                 return
         skip += max(1024, skip // 4)
     raise EOFError
@@ -46,7 +49,9 @@ def _flac(info: Info) -> Iterator[Piece]:
 
 def _mp3(info: Info) -> Iterator[Piece]:
     with open(info.path, "rb") as file:
-        recordings = mp3.recordings(file)
+        start = info.wav.offset if info.wav else 0
+        end = start + info.wav.size if info.wav else id3.seek_trailing(file)
+        recordings = mp3.recordings(file, start, end)
     if not recordings:
         yield from _whole(info)
     for recording in recordings:
@@ -77,7 +82,7 @@ def _mp3_recording(path: str, recording: mp3.Recording) -> Iterator[Piece]:
         if (silence := min(end, length) - max(position, 0)) > 0:
             yield Hole(silence / kind.rate)
         position = end
-    if not whole:
+    if not whole or (recording.cut and not claimed):
         raise EOFError
 
 

@@ -1,4 +1,4 @@
-"""The layout in AIFF, CAF and W64 files, of which libsndfile knows only a few."""
+"""What libsndfile misses in AIFF, CAF and W64 files: most layouts, and a missing end."""
 
 import os
 import struct
@@ -55,6 +55,17 @@ _TAGS = {
     136: "FL FR FC LFE",
     137: "FL FR FC LFE BC",
 }
+
+
+def is_cut_short(file: BinaryIO) -> bool:
+    """False for any other format, and where a writer left a placeholder for the size."""
+    end = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    if dialect := {b"caff": DIALECTS["CAF"], b"riff": DIALECTS["W64"]}.get(file.read(4)):
+        for name, size in _chunks(file, dialect):
+            if name.startswith(dialect.samples):
+                return end + dialect.alignment <= file.tell() + size < 2**62
+    return False
 
 
 def read_layout(file: BinaryIO, file_format: str) -> layouts.Layout:

@@ -22,6 +22,7 @@ _BIT_RATES = {
 _ENCODER_DELAY, _DECODER_DELAY = 576, 529  # samples
 _LENGTH_HEADERS = (b"Xing", b"Info")
 _MAY_START = re.compile(rb"\xff[\xe0-\xff]|ID3|APETAGEX")
+_HEAD = 256  # bytes: enough for a length header
 _CONVINCING = 3  # frames in a row; fewer occur by chance
 
 
@@ -60,6 +61,7 @@ class Recording:
     kind: Kind
     length: Length | None
     runs: list[Run] = field(default_factory=list)  # the first is empty, and holds leading junk
+    cut: bool = False  # within its last frame
 
 
 @functools.lru_cache(1024)
@@ -97,13 +99,13 @@ def frames(file: BinaryIO, start: int, end: int) -> Iterator[int]:
         yield position
 
 
-def recordings(file: BinaryIO) -> list[Recording]:
+def recordings(file: BinaryIO, start: int, end: int) -> list[Recording]:
     """Empty if no frames are found, as in the rare file of a free bit rate."""
     found: list[Recording] = []
-    position, end, leading = 0, id3.seek_trailing(file), 0
+    position, leading = start, 0
     while position < end:
         file.seek(position)
-        head = file.read(256)
+        head = file.read(_HEAD)
         if 0 < (size := id3.tag_size(head)) <= end - position:
             position += size
             continue
@@ -113,9 +115,10 @@ def recordings(file: BinaryIO) -> list[Recording]:
         parsed = _parse(head[:4])
         length = _length(head[parsed[0].data :]) if parsed and run.frames else None
         if not parsed or not (length or run.frames >= _CONVINCING or run.end == end):
-            start = _MAY_START.search(head, 1)
-            size = min(start.start() if start else 248, end - position)
+            following = _MAY_START.search(head, 1)
+            size = min(following.start() if following else _HEAD - 8, end - position)
             if found:
+                found[-1].cut |= bool(parsed) and not found[-1].runs[-1].junk
                 found[-1].runs[-1].junk += size
             elif any(head[:size]):  # zeros are a tag's padding
                 leading += size
@@ -128,7 +131,7 @@ def recordings(file: BinaryIO) -> list[Recording]:
         if length:
             run.start, run.frames = position + size, run.frames - 1
         found[-1].runs.append(run)
-        position = run.end
+        position, found[-1].cut = run.end, False
     return found
 
 

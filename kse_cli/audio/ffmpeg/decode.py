@@ -10,13 +10,14 @@ import av
 import numpy as np
 
 from kse_cli.audio import layouts
+from kse_cli.audio.containers import ogg
 from kse_cli.audio.ffmpeg.media import RESTART, TAGS, is_cover, label, opened, packets
 from kse_cli.audio.formats import Info
 from kse_cli.audio.timeline import LONGEST_GAP, SHORTEST_GAP, Hole, Piece, Sound, block_frames
 from kse_cli.errors import FileError
 
 _DEPTHS = {"s32": "PCM_24", "flt": "FLOAT", "dbl": "DOUBLE"}
-_CHECKSUMMED = {"ac3", "eac3", "flac"}
+_CHECKSUMMED = {"ac3", "eac3", "flac", "tta", "wavpack"}
 _UNTIMED = {"aac", "ac3", "eac3", "dts", "mp3"}  # bare frames, whose timestamps FFmpeg makes up
 _LOOKAHEAD = 16  # frames that must agree on a gap, or it is only jitter
 
@@ -73,6 +74,10 @@ def pieces(info: Info) -> Iterator[Piece]:
             yield piece
         if seconds < (length or _matroska_end(media, stream) - info.start) - 0.25:
             raise EOFError
+        if media.format.name == "ogg":
+            with open(info.path, "rb") as file:
+                if not all(link.whole for link in ogg.links(file)[-1:]):
+                    raise EOFError
 
 
 def _subtype(stream: Any) -> str:

@@ -33,6 +33,7 @@ def write(file: BinaryIO, original: str | None, tracks: list[Track], warn: Warn)
     options = {
         "max_interleave_delta": "1000000",  # µs; subtitles must not hold up the picture
         "movie_timescale": str(like.rate),  # so that MP4's length is exact
+        "strict": "unofficial",  # or MP4 leaves out Dolby Vision and 360° descriptions
     }
     muxer = like.format
     if muxer == "M4A":  # PyAV would not let FFmpeg's own muxer for it take a cover
@@ -112,18 +113,33 @@ def _copy(media: Any, old: Any, output: Info, warn: Warn) -> Any:
     if fits:
         with contextlib.suppress(ValueError):
             new = media.add_stream_from_template(old, opaque=True)
-            if codec == "hevc" and old.codec_tag != "hev1" and output.format != "matroska":
-                new.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's choice
+            if old.type == "video" and not is_cover(old):
+                _describe_picture(new, old, output, warn)
             return new
     if old.type == "video" and not is_cover(old):
         raise FileError(
             f"{output.path}: this format cannot hold a picture in {codec}, and kse never encodes "
-            "one; write .mkv, or the input's format"
+            "one; write another of .mkv, .mov and .mp4, or .wav for the sound alone"
         )
     what = "cover" if is_cover(old) else f"{old.type} track"
     details = ", ".join(filter(None, [codec, label(old)]))
     warn(f"its {what} ({details}) was left out, as it cannot be copied to this format")
     return None
+
+
+def _describe_picture(new: Any, old: Any, output: Info, warn: Warn) -> None:
+    """What PyAV leaves out of a copy."""
+    # Apple's players refuse FFmpeg's name for HEVC, and that of ProRes gives its profile.
+    is_mp4 = output.format in ("mp4", "mov")
+    if is_mp4 and old.name == "hevc" and old.codec_tag != "hev1":
+        new.codec_tag = "hvc1"
+    elif is_mp4 and old.name == "prores":
+        new.codec_tag = old.codec_tag
+    if aspect := old.sample_aspect_ratio:
+        stated = aspect == (old.codec_context.sample_aspect_ratio or 1)
+        new.codec_context.sample_aspect_ratio = aspect
+        if not stated and not is_mp4:
+            warn("its picture's pixels are not square, and only MP4 and MOV will say so")
 
 
 def _attach(media: Any, cover: Any) -> None:
