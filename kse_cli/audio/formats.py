@@ -10,6 +10,7 @@ from kse_cli.audio.layouts import Layout
 Warn = Callable[[str], None]
 
 RATES = range(1000, 768001)
+MOST_CHANNELS = 8191  # of 64-bit samples, in the largest frame that a WAV can describe
 # Of the encodings and formats that lack some.
 CODEC_RATES: dict[str, Sequence[int]] = {
     "OPUS": (8000, 12000, 16000, 24000, 48000),

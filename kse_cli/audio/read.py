@@ -13,6 +13,7 @@ from kse_cli.audio import layouts, pcm, timeline
 from kse_cli.audio.containers import chunked, wav
 from kse_cli.audio.formats import (
     HEADERLESS,
+    MOST_CHANNELS,
     NEEDS_PYAV,
     RATES,
     RAW_TYPES,
@@ -40,19 +41,17 @@ def probe(path: str, raw: Raw | None = None) -> Info:
     except OSError as error:
         raise FileError(f"{path}: cannot be read: {describe(error)}") from None
     if header:
-        return _with_usable_rate(_probe_wav(path, header))
+        return _within_limits(_probe_wav(path, header))
     if raw and not is_audio(os.path.basename(path)):
         subtype, _ = RAW_TYPES[raw.type]
         frames = status.st_size // (raw.channels * pcm.width(subtype))
-        return _with_usable_rate(
-            Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw)
-        )
+        return _within_limits(Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw))
     if extension(path) in HEADERLESS:
         raise FileError(
             f"{path}: it has no header; describe its samples with --raw-rate, --raw-type and "
             "--raw-channels of 'kse enhance'"
         )
-    info = _with_usable_rate(_probe_compressed(path))
+    info = _within_limits(_probe_compressed(path))
     return dataclasses.replace(info, cut_short=True) if cut_short else info
 
 
@@ -65,16 +64,18 @@ def tracks(info: Info) -> list[Info]:
     found = []
     for number in range(len(info.track_names)):
         if track := decode.probe(info.path, number):  # the writer names any that is left out
-            found.append(_with_usable_rate(track))
+            found.append(_within_limits(track))
     return found
 
 
-def _with_usable_rate(info: Info) -> Info:
+def _within_limits(info: Info) -> Info:
     if info.rate not in RATES:
         raise FileError(
             f"{info.path}: its sample rate of {info.rate} Hz is outside {RATES[0]} to "
             f"{RATES[-1]}; repair the header or resample it"
         )
+    if info.channels > MOST_CHANNELS:
+        raise FileError(f"{info.path}: it has over {MOST_CHANNELS} channels; repair the header")
     return info
 
 

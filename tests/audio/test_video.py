@@ -106,7 +106,7 @@ def test_rotation_survives():
 
 
 def test_the_pictures_shape_and_profile_survive():
-    make(f"{PICTURE} -i noisy.wav -t 0.2 -c:v prores -profile:v 2 -aspect 2:1 a.mov")
+    make(f"{PICTURE} -i noisy.wav -t 0.2 -c:v prores -pix_fmt yuv422p10le -aspect 2:1 a.mov")
     assert not convert("a.mov", "b.mov")
     picture = ffprobe("b.mov")["streams"][0]
     assert (picture["codec_tag_string"], picture["sample_aspect_ratio"]) == ("apcn", "2:1")

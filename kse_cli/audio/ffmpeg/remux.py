@@ -136,7 +136,7 @@ def _describe_picture(new: Any, old: Any, output: Info, warn: Warn) -> None:
     elif is_mp4 and old.name == "prores":
         new.codec_tag = old.codec_tag
     if aspect := old.sample_aspect_ratio:
-        stated = aspect == (old.codec_context.sample_aspect_ratio or 1)
+        stated = math.isclose(aspect, old.codec_context.sample_aspect_ratio or 1, rel_tol=0.01)
         new.codec_context.sample_aspect_ratio = aspect
         if not stated and not is_mp4:
             warn("its picture's pixels are not square, and only MP4 and MOV will say so")
