@@ -31,9 +31,9 @@ def decode(data: bytes, subtype: str, order: str, low_24: bool = False) -> Float
     elif subtype == "PCM_U8":
         values = (octets ^ 128).view(np.int8)
     elif subtype == "PCM_24":
-        wide = np.zeros((len(octets) // 3, 4), np.uint8)
-        wide[:, _upper_three(order)] = octets.reshape(-1, 3)
-        values = wide.view(order + "i4")[:, 0]
+        # Overlapping words, each with a byte of its neighbour to mask off.
+        padded = b"\0" + data if order == "<" else data + b"\0"
+        values = np.ndarray(len(data) // 3, order + "i4", padded, strides=3) & -256
     else:
         values = octets.view(f"{order}i{BITS[subtype] // 8}")
     samples = (values << 8 if low_24 else values).astype(np.float32)
@@ -48,14 +48,14 @@ def quantise(samples: Floats, subtype: str) -> Ints:
     scaled = samples * (np.float64(steps) if bits == 32 else np.float32(steps))
     # libsndfile's companders overflow on the lowest value.
     np.clip(np.rint(scaled, out=scaled), -steps + subtype.endswith("LAW"), steps - 1, out=scaled)
-    values: Ints = scaled.astype(np.int16 if bits <= 16 else np.int32, order="C")
+    values: Ints = _interleaved(scaled, np.int16 if bits <= 16 else np.int32)
     return values << 8 if bits % 16 else values
 
 
 def encode(samples: Floats, subtype: str, order: str) -> memoryview:
     values: Any
     if subtype in FLOATS:
-        values = samples.astype(order + FLOATS[subtype]).ravel()
+        values = _interleaved(samples, order + FLOATS[subtype]).ravel()
     else:
         values = quantise(samples, subtype).ravel()
         if subtype in ("ALAW", "ULAW"):
@@ -65,12 +65,19 @@ def encode(samples: Floats, subtype: str, order: str) -> memoryview:
         else:
             values = values.astype(values.dtype.newbyteorder(order), copy=False)
         if subtype == "PCM_24":
-            values = values.view(np.uint8).reshape(-1, 4)[:, _upper_three(order)].ravel()
+            octets = values.view(np.uint8).reshape(-1, 4)
+            values = _interleaved(octets[:, 1:] if order == "<" else octets[:, :3], "u1").ravel()
     return memoryview(values.view(np.uint8))
 
 
-def _upper_three(order: str) -> slice:
-    return slice(1, 4) if order == "<" else slice(0, 3)
+def _interleaved(values: Any, dtype: Any) -> Any:
+    """In C order. NumPy would reorder a row at a time, which is slow when rows are this short."""
+    if values.flags.c_contiguous or values.ndim == 1:
+        return values.astype(dtype)
+    out = np.empty(values.shape, dtype)
+    for column in range(values.shape[1]):
+        out[:, column] = values[:, column]
+    return out
 
 
 @functools.cache

@@ -123,6 +123,13 @@ def test_any_cut_or_corruption_gives_a_refusal_or_sensible_audio(name, intact):
     assert saved >= 5
 
 
+def test_a_header_with_more_channels_than_any_output_holds():
+    fmt = struct.pack("<HHIIHH", 1, 40000, 8000, 8000 * 80000, 0, 16)
+    Path("a.wav").write_bytes(b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0" + fmt + b"data\0\0\0\0")
+    with pytest.raises(FileError, match="over 8191 channels"):
+        load("a.wav")
+
+
 def test_a_frame_that_decodes_to_a_burst_is_cut_out():
     quiet, loud = 0.1 * white((RATE, 1)), 3 * white((RATE, 1))
     hurt = quiet.copy()
