@@ -20,9 +20,12 @@ MOST_VALUES = 50_000  # with aliases expanded
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _FENCE = re.compile(r"^ *(```+|~~~+) *\w* *$", re.MULTILINE)
 # Typeset spaces where YAML wants plain ones. Those inside a value may be part of a file's name.
-_SPACES = r"[ \u00a0\u2000-\u200b\u202f\u3000]+"
+_SPACE = r"[ \u00a0\u2000-\u200b\u202f\u3000]"
 _LAYOUT = re.compile(
-    rf"^{_SPACES}(-{_SPACES})?|^-{_SPACES}|(?<=[:,\[{{]){_SPACES}|{_SPACES}(?=[:#]|$)", re.MULTILINE
+    rf"^{_SPACE}*(-{_SPACE}+)?"  # indentation
+    rf"|(?<=[:,\[{{]){_SPACE}+"  # before a value
+    rf"|(?<!{_SPACE}){_SPACE}++(?=[:#]|$)",  # after a key or a value
+    re.MULTILINE,
 )
 
 

@@ -43,40 +43,33 @@ def mix(
     from kse_cli.batch import outputs, records
     from kse_cli.batch.discovery import find
     from kse_cli.batch.workers import Failure, Workers
-    from kse_cli.tasks.mix import (
-        MANIFEST,
-        Job,
-        earlier_outputs,
-        earlier_rows,
-        mix_file,
-        write_manifest,
-    )
+    from kse_cli.tasks import mix as task
     from kse_cli.tasks.noises import GENERATED, mixings
 
-    conditions = mixings(noise, snr, seed, earlier_outputs(output))
+    conditions = mixings(noise, snr, seed, task.earlier_outputs(output))
     listing = find(clean, excluding=[output, *(path for path in noise if path not in GENERATED)])
     work = []
     for mixing in conditions:
         place = os.path.join(output, mixing.name, "") if len(conditions) > 1 else output
         paths = outputs.paths(listing, place, "wav" if outputs.is_folder(listing, place) else None)
         work += [
-            Job(name, listing.path(name), path, mixing)
+            task.Job(name, listing.path(name), path, mixing)
             for name, path in zip(listing.names, paths, strict=True)
         ]
     targets = [job.output for job in work]
     noise_files = (path for mixing in conditions for path in mixing.noise.files)
     outputs.protect([*map(listing.path, listing.names), *noise_files], targets)
     folder = os.path.dirname(output) if targets == [output] else output
-    manifest = os.path.join(folder, MANIFEST)
-    earlier = earlier_rows(manifest, overwrite)
+    manifest = os.path.join(folder, task.MANIFEST)
+    earlier = task.earlier_rows(manifest, overwrite)
 
     interrupts.cleanups.append(functools.partial(records.remove_leftovers, targets))
     records.remove_leftovers(targets)
     common.first_few(listing.errors)
     rows, tally = [], Counter(failed=len(listing.errors))
-    task = functools.partial(mix_file, overwrite)
+    one = functools.partial(task.mix_file, overwrite)
     with common.progress(len(work), "files") as advance:
-        for job, result in Workers(jobs).run(task, work, worth=1 + len(work) // 500):
+        for job, result in Workers(jobs).run(one, work, worth=1 + len(work) // 500):
             advance(1)
             if isinstance(result, Failure):
                 log.error(result.of(job.source))
@@ -92,7 +85,7 @@ def mix(
                 }
             )
     if rows:
-        write_manifest(manifest, earlier, rows)
+        task.write_manifest(manifest, earlier, rows)
     log.info(common.outcomes(tally))
     if tally["failed"]:
         raise SystemExit(1)

@@ -65,5 +65,5 @@ def announce(ranking: "Ranking", journal: "Journal") -> None:
         log.warning(warning)
     if journal.failures:
         log.error(
-            f"{counted(len(journal.failures), 'row')} failed; the same command tries them again"
+            f"{counted(journal.failed_rows, 'row')} failed; the same command tries them again"
         )

@@ -37,6 +37,7 @@ class Journal:
         self._entries: dict[tuple[str, Method | None], dict[str, Any]] = {}
         self._superseded: set[tuple[str, Method | None]] = set()
         self.failures: dict[tuple[str, Method | None], Scores] = {}  # of this run; never stored
+        self.failed_rows = 0  # rows of equal content share one failure
         self._versions: set[str] = set()  # of kse, among the scores looked up
         if os.path.isfile(self._path):
             self._read()
@@ -109,6 +110,7 @@ class Journal:
             scores = _scores(earlier, earlier["metrics"]) | scores
         if scores.failed:
             self.failures[content, method] = scores
+            self.failed_rows += 1
             return
         entry = self._entries[content, method] = {
             "format": FORMAT,

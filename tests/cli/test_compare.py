@@ -60,13 +60,15 @@ def test_a_system_that_may_be_as_good_is_marked(trees):
 
 
 def test_failing_on_the_hard_files_gains_nothing(trees):
-    for name in ("car/s3_car", "bus/s2_bus", "bus/s3_bus"):
+    for name in ("car/s3_car", "bus/s3_bus"):
         Path(f"theirs/{name}_enhanced.flac").unlink()
-    Path("theirs/bus/s1_bus_enhanced.flac").write_bytes(b"")
+    for name in ("s1_bus", "s2_bus"):
+        Path(f"theirs/bus/{name}_enhanced.flac").write_bytes(b"")
     said = kse("compare", "clean", "ours", "theirs", *OPTIONS, status=1).err
     assert list(means()) == ["ours", "theirs"]
     assert means("snr_n") == means("files") == {"ours": 4, "theirs": 4}
     assert "the file is empty" in said
+    assert "2 rows failed" in said
     for text in (said, Path("versus/table.md").read_text("utf-8")):
         assert "theirs lacks scores for 4 of 8 files" in text
 

@@ -67,25 +67,21 @@ class Findings:
 
     def _files(self) -> html.Files:
         """A row for each file, with the systems side by side and those that differ most first."""
-        metric, ranking = self.rank_by, self.ranking
-        rivals = [
-            label
-            for label in self.lineup.systems
-            if label != BASELINE or len(self.lineup.systems) == 2
-        ]
+        metric, ranking, items = self.rank_by, self.ranking, self.lineup.items
+        rivals = [label for label in ranking.rows if label != BASELINE or len(ranking.rows) == 2]
 
         def side_by_side(index: int) -> Row:
             own = {label: ranking.rows[label][index] for label in ranking.order}
             values = [value for label in rivals if (value := own[label][metric]) is not None]
             return {f"{label} {metric}": row[metric] for label, row in own.items()} | {
                 "index": index,
-                "file": self.lineup.items[index].name,
+                "file": items[index].name,
                 "spread": max(values) - min(values) if values else None,
                 "note": "; ".join(f"{label}: {r['note']}" for label, r in own.items() if r["note"]),
             }
 
         def sources(row: Row) -> Iterator[tuple[str, Source]]:
-            item = self.lineup.items[row["index"]]
+            item = items[row["index"]]
             if item.reference:
                 yield "clean", of_file(item.reference)
             for label, output in item.outputs.items():
@@ -101,9 +97,7 @@ class Findings:
 
         return html.Files(
             f"The spread is the highest {metric} of the systems less the lowest.",
-            sorted(
-                map(side_by_side, range(len(self.lineup.items))), key=lambda r: -(r["spread"] or 0)
-            ),
+            sorted(map(side_by_side, range(len(items))), key=lambda r: -(r["spread"] or 0)),
             ["file"],
             ["spread", *(f"{label} {metric}" for label in ranking.order)],
             "spread",
