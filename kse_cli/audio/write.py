@@ -1,50 +1,30 @@
 """Write audio in the format that an extension names, keeping all that fits of its source."""
 
-import bisect
 import contextlib
-import dataclasses
 import importlib.util
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import BinaryIO
 
-import numpy as np
-
 from kse_cli.arrays import Floats
-from kse_cli.audio import layouts, pcm, resample
+from kse_cli.audio import pcm
 from kse_cli.audio.containers import chunked, flac, wav
+from kse_cli.audio.fitting import fitted
 from kse_cli.audio.formats import (
-    CODEC_RATES,
     NEEDS_PYAV,
     VIDEO,
-    WRITABLE,
     Info,
     Track,
     Warn,
-    extension,
 )
 from kse_cli.errors import FileError
-
-# For each encoding, those that can stand in for it, best first. Others decode to 16 bits.
-_STAND_INS = {
-    "DOUBLE": ("FLOAT", "PCM_32", "PCM_24"),
-    "FLOAT": ("PCM_32", "PCM_24"),
-    "PCM_32": ("PCM_24",),
-    "PCM_U8": ("PCM_S8",),
-    "PCM_S8": ("PCM_U8",),
-    "ALAC_20": ("PCM_24",),
-    "ALAC_24": ("PCM_24",),
-    "ALAC_32": ("PCM_32", "PCM_24"),
-}
-# Those beyond the usual ones that decoders recognise in AAC.
-_AAC_LAYOUTS = tuple(map(layouts.parse, ["FL FR LFE", "FL FR BC", "FL FR FC BC"]))
 
 
 def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> None:
     """Write one track to a seekable `file` that is to be called `name`."""
-    like, audio = _prepared(name, source, audio, warn)
+    like, audio = fitted(name, source, audio, warn)
     _name_losses([source], like, warn)
     original = source.path if source.format == like.format else None
     if like.format == "WAV":
@@ -64,76 +44,10 @@ def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn
 
 def write_video(file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> None:
     """Write the file that the tracks are of, with their sound replaced."""
-    prepared = [_prepared(name, source, audio, warn) for source, audio in tracks]
-    _name_losses([source for source, _ in tracks], prepared[0][0], warn)
-    _remux(file, tracks[0][0], prepared, warn)
+    outputs = [fitted(name, source, audio, warn) for source, audio in tracks]
+    _name_losses([source for source, _ in tracks], outputs[0][0], warn)
+    _remux(file, tracks[0][0], outputs, warn)
     _check_written(file, name)
-
-
-def _prepared(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Track:
-    """What the output will be, and the audio to match."""
-    file_format, subtype = _encoding(name, source)
-    rates = CODEC_RATES.get(subtype) or CODEC_RATES.get(file_format) or [source.rate]
-    rate = rates[min(bisect.bisect_left(rates, source.rate), len(rates) - 1)]
-    if rate != source.rate:
-        warn(f"its output cannot be at {source.rate} Hz in this format, so it is at {rate} Hz")
-        audio = resample.stream(audio, source.rate, rate)
-    lossy = subtype in CODEC_RATES
-    if lossy and source.subtype in pcm.BITS and extension(source.path) == extension(name):
-        warn(f"it is lossless, and its output is {subtype}; to keep all of it, write FLAC or MKV")
-    if subtype not in pcm.FLOATS:
-        audio = _within_full_scale(audio, warn)
-
-    speakers = layouts.checked(source.layout, source.channels)
-    layout = _nearest_layout(speakers, source.channels, file_format, subtype)
-    if speakers and not layouts.alike(speakers, layout):
-        warn(
-            f"this format cannot name its speakers ({' '.join(speakers)}), so they become "
-            f"{' '.join(layout) or 'nameless'}; WAV and FLAC can"
-        )
-    if speakers and layout and (order := layouts.order(speakers, layout)) != sorted(order):
-        audio = (block[:, order] for block in audio)
-
-    tags = source.tags
-    if source.wav and file_format != "WAV":
-        from kse_cli.audio.codecs import sndfile
-
-        tags = (sndfile.probe(source.path) or source).tags
-    like = dataclasses.replace(source, path=name, format=file_format, subtype=subtype)
-    return dataclasses.replace(like, rate=rate, layout=layout, tags=tags), audio
-
-
-def _encoding(name: str, source: Info) -> tuple[str, str]:
-    """The format and subtype. Opus stays Opus, and lossless stays lossless, where they can."""
-    if muxer := VIDEO.get(extension(name)):
-        if muxer == "webm" or (source.subtype == "OPUS" and muxer != "mov"):
-            return muxer, "OPUS"
-        if muxer != "mp4" and source.subtype in pcm.FLOATS:
-            return muxer, "FLOAT"
-        if muxer != "mp4" and source.subtype in pcm.BITS:
-            codec = "PCM" if muxer == "mov" or source.channels > 8 else "FLAC"
-            return muxer, f"{codec}_{24 if pcm.BITS[source.subtype] > 16 else 16}"
-        return muxer, "AAC"
-    file_format, subtype = WRITABLE[extension(name)]
-    same_kind = extension(source.path) == extension(name)
-    if same_kind and subtype == "VORBIS" and source.subtype == "OPUS":
-        subtype = "OPUS"
-    return file_format, subtype or _nearest_subtype(file_format, source.subtype)
-
-
-def _nearest_layout(
-    speakers: layouts.Layout, channels: int, file_format: str, subtype: str
-) -> layouts.Layout:
-    if channels < 3 or file_format in ("AU", "NIST"):
-        return ()
-    in_order = layouts.from_mask(layouts.mask(speakers))
-    usual = layouts.usual(channels)
-    if subtype == "AAC":
-        known = [usual, *(layout for layout in _AAC_LAYOUTS if len(layout) == channels)]
-        return max(known, key=lambda layout: (layout == in_order, "FC" in {*layout} & {*speakers}))
-    if subtype in ("OPUS", "VORBIS"):
-        return usual
-    return in_order or (usual if file_format in VIDEO.values() else ())
 
 
 def _name_losses(sources: list[Info], like: Info, warn: Warn) -> None:
@@ -149,12 +63,10 @@ def _name_losses(sources: list[Info], like: Info, warn: Warn) -> None:
         warn(f"sound track {', '.join(others)} was left out; to keep all, write MKV, MOV or MP4")
     if header := sources[0].wav:
         chunks = {name for name, _ in header.chunks}
+        names = b", ".join(sorted(chunks & wav.OF_ONE_SHAPE)).decode()
         if like.format != "WAV" and chunks & {b"bext", b"cue "}:
             warn("its time code and markers stay only in a WAV output")
-        elif header.fields[1:3] != (like.channels, like.rate) and (
-            lost := chunks & wav.OF_ONE_SHAPE
-        ):
-            names = b", ".join(sorted(lost)).decode()
+        elif names and header.fields[1:3] != (like.channels, like.rate):
             warn(f"its {names} metadata is left out, as it is of the old rate or channels")
 
 
@@ -190,31 +102,3 @@ def _write_sndfile(
 def _check_written(file: BinaryIO, name: str) -> None:
     if not file.seek(0, os.SEEK_END):
         raise FileError(f"{name}: this format cannot hold a recording of no samples; write .wav")
-
-
-def _nearest_subtype(file_format: str, subtype: str) -> str:
-    for candidate in (subtype, *_STAND_INS.get(subtype, ())):
-        if file_format == "WAV":
-            if candidate in wav.ENCODINGS:
-                return candidate
-        elif candidate in pcm.BITS or candidate in pcm.FLOATS:
-            from kse_cli.audio.codecs import sndfile
-
-            if sndfile.supports(file_format, candidate):
-                return candidate
-    return "PCM_16"
-
-
-def _within_full_scale(audio: Iterable[Floats], warn: Warn) -> Iterator[Floats]:
-    clipped, peak = 0, 1.0
-    for block in audio:
-        if len(block) and (highest := max(block.max(), -block.min())) > 1:
-            clipped += int(np.count_nonzero(np.abs(block) > 1))
-            peak = max(peak, float(highest))
-            block = np.clip(block, -1, 1)
-        yield block
-    if clipped:
-        warn(
-            f"{clipped} output samples clipped, by up to {20 * np.log10(peak):.1f} dB; "
-            "a quieter or floating-point input avoids it"
-        )

@@ -78,7 +78,9 @@ def test_bytes_that_are_missing_keep_their_time(name, intact):
     assert abs(lag(whole[2 * RATE :], samples[2 * RATE :, 0])) <= 2
 
 
-@pytest.mark.parametrize("name", ["headerless.mp3", "a.caf", "a.w64", "a.m4a", "a.mkv", "a.webm"])
+@pytest.mark.parametrize(
+    "name", ["headerless.mp3", "a.aac", "a.caf", "a.w64", "a.m4a", "a.mkv", "a.webm"]
+)
 def test_a_missing_end_is_named(name, intact):
     content, whole = intact(name)
     Path(name).write_bytes(content[: len(content) // 2 + 1])

@@ -1,6 +1,7 @@
 """Decode a sound track, and find its holes by its timestamps."""
 
 import collections
+import contextlib
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -59,20 +60,28 @@ def probe(path: str, track: int = 0) -> Info | None:
                 track_names=tuple(map(label, media.streams.audio)),
                 start=_start(stream, first),
             )
-    except (av.FFmpegError, OSError, ValueError):
+    except (av.FFmpegError, EOFError, OSError, ValueError):
         return None
 
 
 def pieces(info: Info) -> Iterator[Piece]:
     """Raises EOFError after them if the end is missing."""
+    seconds, whole = 0.0, False
+
+    def frames() -> Iterator[_Frame]:
+        nonlocal whole
+        with contextlib.suppress(EOFError):  # until the steps that look ahead have emptied
+            yield from _frames(media, stream)
+            whole = True
+
     with opened(info.path) as media:
-        stream, seconds = media.streams.audio[info.track], 0.0
+        stream = media.streams.audio[info.track]
         # MP4 records the exact length; the decoder pads it to a whole frame.
         length = _seconds(stream, stream.duration) if "mp4" in media.format.name else 0
-        for piece in _gathered(_placed(_frames(media, stream), info.start, length)):
+        for piece in _gathered(_placed(frames(), info.start, length)):
             seconds += piece.seconds if isinstance(piece, Hole) else len(piece.samples) / piece.rate
             yield piece
-        if seconds < (length or _matroska_end(media, stream) - info.start) - 0.25:
+        if not whole or seconds < (length or _matroska_end(media, stream) - info.start) - 0.25:
             raise EOFError
         if media.format.name == "ogg":
             with open(info.path, "rb") as file:
@@ -107,7 +116,10 @@ def _matroska_end(media: Any, stream: Any) -> float:
 
 
 def _frames(media: Any, stream: Any) -> Iterator[_Frame]:
-    """Those that can be trusted. With no checksum, the two beside damage may decode to noise."""
+    """Those that can be trusted. Raises EOFError after them if the track ends in damage.
+
+    With no checksum, the two frames beside damage may decode to noise, so they go too.
+    """
     decoder = stream.codec_context
     if checked := decoder.name in _CHECKSUMMED:
         decoder.options = {"err_detect": "crccheck+explode"}
@@ -134,6 +146,8 @@ def _frames(media: Any, stream: Any) -> Iterator[_Frame]:
             yield from held
             held, damaged = frames, False
     yield from held
+    if damaged:
+        raise EOFError
 
 
 def _has_sound(frame: Any) -> bool:
@@ -184,7 +198,7 @@ def _placed(frames: Iterator[_Frame], start: float, length: float) -> Iterator[P
         elif hole:
             time += max(gap, 0)
         sound = frame.sound
-        if not ahead and (kept := round((start + length - time) * sound.rate)) > 0:
+        if length and not ahead and (kept := round((start + length - time) * sound.rate)) > 0:
             sound = sound._replace(samples=sound.samples[:kept])
         time += frame.seconds
         yield sound
@@ -215,5 +229,8 @@ def _gathered(pieces: Iterable[Piece]) -> Iterator[Piece]:
             continue
         frames = (piece.samples for piece in group if isinstance(piece, Sound))
         for first in frames:
-            more = itertools.islice(frames, block_frames(key[0]) // len(first))
-            yield Sound(np.ascontiguousarray(np.concatenate([first, *more])), *key[1:])
+            parts, room = [first], block_frames(key[0]) - len(first)
+            while room > 0 and (samples := next(frames, None)) is not None:
+                parts.append(samples)
+                room -= len(samples)
+            yield Sound(np.ascontiguousarray(np.concatenate(parts)), *key[1:])
