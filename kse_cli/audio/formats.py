@@ -108,6 +108,14 @@ def extension(name: str) -> str:
     return suffix.lower() if stem else ""
 
 
+def tag_text(stored: bytes) -> str:
+    """Tags that are not UTF-8 are nearly always Windows-1252."""
+    try:
+        return stored.decode()
+    except UnicodeDecodeError:
+        return stored.decode("cp1252", "replace")
+
+
 def is_audio(name: str) -> bool:
     return extension(name) in WRITABLE or extension(name) in READ_ONLY
 

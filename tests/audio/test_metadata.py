@@ -48,10 +48,10 @@ def test_a_tag_in_an_old_encoding_keeps_its_accents():
     make("-i noisy.wav -t 0.3 -metadata title=Zo? a.wav -t 0.3 -metadata title=Zo? a.mkv")
     for name in ("a.wav", "a.mkv"):
         Path(name).write_bytes(Path(name).read_bytes().replace(b"Zo?", b"Zo\xe9"))
-    convert("a.wav", "b.flac")
-    assert mutagen.File("b.flac")["title"] == ["Zoé"]
-    for target in ("b.mp3", "b.wav", "b.ogg", "b.mp4"):  # FFmpeg has no rule for it
-        convert("a.mkv", target)
+    convert("a.mkv", "b.mp4")
+    for source in ("a.wav", "a.mkv", "b.mp4"):
+        convert(source, "c.flac")
+        assert mutagen.File("c.flac")["title"] == ["Zoé"]
 
 
 def test_an_mp3_with_a_large_ape_tag(noisy, capfd):

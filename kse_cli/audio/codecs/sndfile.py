@@ -13,7 +13,7 @@ import soundfile
 from kse_cli.arrays import Floats
 from kse_cli.audio import layouts, pcm
 from kse_cli.audio.containers import chunked, flac, id3
-from kse_cli.audio.formats import Info
+from kse_cli.audio.formats import Info, tag_text
 from kse_cli.audio.timeline import Sound, block_frames
 from kse_cli.errors import FileError
 
@@ -90,15 +90,11 @@ def _without_large_tag(path: str) -> Iterator[str | Spliced]:
 
 
 def _tags(file: soundfile.SoundFile) -> dict[str, str]:
-    """Older tags are in Windows-1252, and soundfile's own functions would lose their accents."""
+    """From their bytes: soundfile's own functions would lose the accents of older tags."""
     tags = {}
     for key, number in soundfile._str_types.items():
         if key != "software" and (pointer := soundfile._snd.sf_get_string(file._file, number)):
-            text = soundfile._ffi.string(pointer)
-            try:
-                tags[key] = text.decode()
-            except UnicodeDecodeError:
-                tags[key] = text.decode("cp1252", "replace")
+            tags[key] = tag_text(soundfile._ffi.string(pointer))
     return {key: text for key, text in tags.items() if text}
 
 

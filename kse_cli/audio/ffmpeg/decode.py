@@ -12,7 +12,7 @@ import numpy as np
 
 from kse_cli.audio import layouts
 from kse_cli.audio.containers import ogg
-from kse_cli.audio.ffmpeg.media import RESTART, TAGS, is_cover, label, opened, packets
+from kse_cli.audio.ffmpeg.media import RESTART, TAGS, is_cover, label, opened, packets, readable
 from kse_cli.audio.formats import Info
 from kse_cli.audio.timeline import LONGEST_GAP, SHORTEST_GAP, Hole, Piece, Sound, block_frames
 from kse_cli.errors import FileError
@@ -45,7 +45,7 @@ def probe(path: str, track: int = 0) -> Info | None:
             samples, rate, layout = first.sound
             seconds = _seconds(stream, stream.duration) or (media.duration or 0) / av.time_base
             # Ogg keeps the tags with the track.
-            metadata = (stream if media.format.name == "ogg" else media).metadata
+            metadata = readable((stream if media.format.name == "ogg" else media).metadata)
             return Info(
                 path,
                 rate,
@@ -92,7 +92,7 @@ def pieces(info: Info) -> Iterator[Piece]:
 def _subtype(stream: Any) -> str:
     codec = stream.codec_context.codec
     if codec.lossless:
-        return _DEPTHS.get(stream.format.name[:3], "PCM_16")
+        return _DEPTHS.get(stream.codec_context.format.name[:3], "PCM_16")
     return "OPUS" if "opus" in codec.name else "LOSSY"
 
 

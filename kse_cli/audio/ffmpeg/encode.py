@@ -32,10 +32,12 @@ def add_track(media: Any, like: Info) -> Any:
     options = options if like.subtype == "OPUS" and like.channels > 2 else {}
     try:
         layout = "+".join(like.layout) or f"{like.channels}c"
-        stream = media.add_stream(name, like.rate, options, layout=layout, format=samples)
-        stream.codec_context.time_base = Fraction(1, like.rate)
-        stream.bit_rate = like.channels * min(96000, 4 * like.rate)
-        stream.codec_context.open()
+        stream = media.add_stream(name, like.rate)
+        encoder = stream.codec_context
+        encoder.options, encoder.layout, encoder.format = options, layout, samples
+        encoder.time_base = Fraction(1, like.rate)
+        encoder.bit_rate = like.channels * min(96000, 4 * like.rate)
+        encoder.open()
     except (av.FFmpegError, ValueError):
         raise FileError(
             f"{like.path}: {like.subtype.split('_')[0]} cannot hold {like.channels} channel(s) "
@@ -46,15 +48,15 @@ def add_track(media: Any, like: Info) -> Any:
 
 def packets(stream: Any, like: Info, audio: Iterable[Floats]) -> Iterator[Any]:
     """From `like.start` on."""
-    position = round(like.start * like.rate)
-    integers = {"s16": "PCM_16", "s32": "PCM_24"}.get(stream.format.name)
+    position, encoder = round(like.start * like.rate), stream.codec_context
+    integers = {"s16": "PCM_16", "s32": "PCM_24"}.get(encoder.format.name)
     for block in audio:
         for first in range(0, len(block), _PIECE):
             piece = block[first : first + _PIECE]
             values = pcm.quantise(piece, integers) if integers else piece
             interleaved: Any = np.ascontiguousarray(values).reshape(1, -1)
             frame = av.AudioFrame.from_ndarray(
-                interleaved, stream.format.packed.name, stream.layout.name
+                interleaved, encoder.format.packed.name, encoder.layout.name
             )
             frame.sample_rate, frame.pts = like.rate, position
             position += len(piece)

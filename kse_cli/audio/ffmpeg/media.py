@@ -6,6 +6,8 @@ from typing import Any
 
 import av
 
+from kse_cli.audio.formats import tag_text
+
 # FFmpeg's names for the tags that all formats share, and libsndfile's.
 TAGS = {
     name: name for name in ("title", "artist", "album", "comment", "date", "genre", "copyright")
@@ -19,8 +21,9 @@ _MOST_FAILURES = 100  # in a row, before the rest of a file is given up
 def opened(path: str, **options: str) -> Iterator[Any]:
     # A playlist with an audio file's name must not make FFmpeg open anything else.
     options["protocol_whitelist"] = "none"
-    # From version 19, PyAV forgives badly encoded tags by itself and has no such argument.
-    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+    # From version 19, PyAV does this by itself and has no such argument.
+    is_old = int(av.__version__.split(".")[0]) < 19
+    lenient = {"metadata_errors": "surrogateescape"} if is_old else {}
     with open(path, "rb") as file, av.open(file, options=options, **lenient) as media:
         if media.format.name != "aac" or "fflags" in options:
             yield media
@@ -51,7 +54,17 @@ def is_cover(stream: Any) -> bool:
     return bool(stream.disposition & av.stream.Disposition.attached_pic)
 
 
+def readable(metadata: dict[str, str]) -> dict[str, str]:
+    """With the bytes that were not UTF-8 as text."""
+
+    def repaired(text: str) -> str:
+        return tag_text(text.encode(errors="surrogateescape"))
+
+    return {repaired(key): repaired(text) for key, text in metadata.items()}
+
+
 def label(stream: Any) -> str:
     """Its title and language, as far as it has them."""
-    words = stream.metadata.get("title") or stream.metadata.get("name"), stream.language
+    tags = readable(stream.metadata)
+    words = tags.get("title") or tags.get("name"), tags.get("language")
     return ", ".join(word for word in words if word and word != "und")

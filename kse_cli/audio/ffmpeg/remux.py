@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import av
 
 from kse_cli.audio.ffmpeg import encode
-from kse_cli.audio.ffmpeg.media import RESTART, TAGS, is_cover, label, opened, packets
+from kse_cli.audio.ffmpeg.media import RESTART, TAGS, is_cover, label, opened, packets, readable
 from kse_cli.audio.formats import Info, Track, Warn
 from kse_cli.errors import FileError
 
@@ -30,11 +30,10 @@ _MP4_TAGS |= {"keywords", "location", "location-eng", "lyrics", "media_type", "s
 def write(file: BinaryIO, original: str | None, tracks: list[Track], warn: Warn) -> None:
     """Each track's Info describes its output, and tells which track of `original` it replaces."""
     like = tracks[0][0]
-    options = {
-        "max_interleave_delta": "1000000",  # µs; subtitles must not hold up the picture
-        "movie_timescale": str(like.rate),  # so that MP4's length is exact
-        "strict": "unofficial",  # or MP4 leaves out Dolby Vision and 360° descriptions
-    }
+    options = {"max_interleave_delta": "1000000"}  # µs; subtitles must not hold up the picture
+    if like.format in ("M4A", "mp4", "mov"):
+        options["movie_timescale"] = str(like.rate)  # so that the length is exact
+        options["strict"] = "unofficial"  # or Dolby Vision and 360° descriptions are left out
     muxer = like.format
     if muxer == "M4A":  # PyAV would not let FFmpeg's own muxer for it take a cover
         muxer, options["brand"] = "mp4", "M4A "
@@ -87,7 +86,7 @@ def _rebuild(media: Any, source: Any, tracks: list[Track], warn: Warn) -> list[I
     uncommon = {*map(str.lower, tags)} - _MP4_TAGS
     if uncommon and output.format in ("mp4", "mov") and not any(map(is_cover, copies)):
         media.container_options["movflags"] = "use_metadata_tags"
-    media.set_chapters(source.chapters())
+    media.set_chapters([c | {"metadata": readable(c["metadata"])} for c in source.chapters()])
     return [*queues, _copied(source, copies, origin)]
 
 
@@ -131,10 +130,10 @@ def _describe_picture(new: Any, old: Any, output: Info, warn: Warn) -> None:
     """What PyAV leaves out of a copy."""
     # Apple's players refuse FFmpeg's name for HEVC, and that of ProRes gives its profile.
     is_mp4 = output.format in ("mp4", "mov")
-    if is_mp4 and old.name == "hevc" and old.codec_tag != "hev1":
-        new.codec_tag = "hvc1"
+    if is_mp4 and old.name == "hevc" and old.codec_context.codec_tag != "hev1":
+        new.codec_context.codec_tag = "hvc1"
     elif is_mp4 and old.name == "prores":
-        new.codec_tag = old.codec_tag
+        new.codec_context.codec_tag = old.codec_context.codec_tag
     if aspect := old.sample_aspect_ratio:
         stated = math.isclose(aspect, old.codec_context.sample_aspect_ratio or 1, rel_tol=0.01)
         new.codec_context.sample_aspect_ratio = aspect
@@ -147,11 +146,12 @@ def _attach(media: Any, cover: Any) -> None:
     kind = "jpeg" if cover.name == "mjpeg" else cover.name
     with opened(cover.container.name) as again:
         picture = bytes(next(again.demux(again.streams[cover.index])))
-    media.add_attachment(cover.metadata.get("filename", f"cover.{kind}"), f"image/{kind}", picture)
+    name = readable(cover.metadata).get("filename", f"cover.{kind}")
+    media.add_attachment(name, f"image/{kind}", picture)
 
 
 def _current(tags: dict[str, str]) -> dict[str, str]:
-    return {key: text for key, text in tags.items() if not _OUTDATED.match(key)}
+    return {key: text for key, text in readable(tags).items() if not _OUTDATED.match(key)}
 
 
 def _copied(source: Any, copies: dict[Any, Any], origin: float) -> Iterator[Any]:
