@@ -82,7 +82,7 @@ def _refiner_terms(network: UNet, others: Networks, rng: Generator, sources: Sou
     boost = batch.boost[..., None]
     estimate = refined(network(described), share, first, around) * boost[..., None]
     terms = loss(estimate, _scaled(clean, boost), batch.narrow)
-    return terms | {"snr": 3 * terms["snr"]}  # the one term that a wrong phase costs dearly
+    return terms | {"snr": 2 * terms["snr"]}  # the one term that a wrong phase costs dearly
 
 
 def refined(output: Tensor, share: Tensor, first: Tensor, around: Tensor) -> Tensor:

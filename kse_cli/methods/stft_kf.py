@@ -1,15 +1,14 @@
 """Wu and Chen's subband idea taken to hundreds of bands, with far better estimates."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import numpy as np
 
 from kse_cli.arrays import Complexes, Floats
-from kse_cli.dsp.network import gain, refiner
-from kse_cli.dsp.network.features import BINS
-from kse_cli.dsp.network.unet import shipped
-from kse_cli.dsp.spectral.stft import Stft, mean_power
 from kse_cli.methods.base import Clip, Estimate, Method, about
+
+if TYPE_CHECKING:
+    from kse_cli.dsp.spectral.stft import Stft
 
 _STATISTICAL_FLOOR = 0.1
 
@@ -46,6 +45,12 @@ class StftKf(Method, frozen=True, kw_only=True):
         return self.estimator == "neural"
 
     def enhance(self, clip: Clip) -> Estimate:
+        # Late, so that a process that only checks the settings does not load Numba.
+        from kse_cli.dsp.network import gain, refiner
+        from kse_cli.dsp.network.features import BINS
+        from kse_cli.dsp.network.unet import shipped
+        from kse_cli.dsp.spectral.stft import Stft, mean_power
+
         stft, noisy = Stft.at(clip.rate), np.atleast_2d(clip.samples)
         spectra = stft.forward(noisy)
         noise = None if clip.noise is None else stft.mean_spectrum(clip.noise)
@@ -71,7 +76,7 @@ class StftKf(Method, frozen=True, kw_only=True):
         return np.stack(smoothed), gains[0]
 
 
-def _statistical_gain(power: Floats, stft: Stft, clip: Clip) -> Floats:
+def _statistical_gain(power: Floats, stft: "Stft", clip: Clip) -> Floats:
     from kse_cli.dsp.kalman.noise import noise_power
     from kse_cli.dsp.spectral import statistical  # late, as it loads SciPy
 

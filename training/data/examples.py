@@ -51,7 +51,7 @@ def _example(
     rng: Generator, sources: Sources, frames: int
 ) -> tuple[Complexes, Complexes, Floats, np.bool_, np.bool_]:
     channel, narrow = _channel(rng)
-    unusual, indoors = rng.random() < 0.17, rng.random() < 0.36
+    unusual, indoors = rng.random() < 0.14, rng.random() < 0.3
     dry, boost = _talkers(rng, sources, frames, unusual)
     room = rooms.response(rng, sources.corpus) if indoors else None
     dereverb = rng.random() < (0.5 if indoors else 0.08)
@@ -63,7 +63,7 @@ def _example(
         clean = STFT.forward(rooms.heard(dry, rooms.early(room, RATE))) * colour
 
     # Talk from afar is noise only while it runs on under one near talker.
-    chatter = not (unusual or indoors or boost.max() > 1) and rng.random() < 0.13
+    chatter = not (unusual or indoors or boost.max() > 1) and rng.random() < 0.18
     noise = _noise(rng, sources, frames, channel, room, chatter)
     kind = rng.random()
     if kind < 0.1:  # without nearly clean examples the network damages clean speech
@@ -88,9 +88,12 @@ def _talkers(rng: Generator, sources: Sources, frames: int, unusual: bool) -> tu
     if rng.random() > (0.55 if unusual else 0.13):
         return _turn(rng, sources, (frames - 1) * STFT.hop, unusual), boost
     change = int(frames * rng.uniform(0.3, 0.7))
-    odd_one = rng.integers(2) if unusual else None
-    first = _turn(rng, sources, change * STFT.hop, odd_one == 0)
-    second = _turn(rng, sources, (frames - 1 - change) * STFT.hop, odd_one == 1)
+    first = _turn(rng, sources, change * STFT.hop, unusual)
+    second = _turn(rng, sources, (frames - 1 - change) * STFT.hop, False)
+    if rng.random() < 0.2:  # whoever takes a turn is wanted, however far away
+        first = unit(rooms.heard(first, rooms.response(rng, sources.corpus)[: RATE // 4]))
+    if rng.random() < 0.5:
+        first, second, change = second, first, frames - 1 - change
     jump = np.float32(10 ** (rng.uniform(0, 12 if unusual else 33) / 20))
     if rng.random() < 0.5:
         first /= jump
@@ -133,7 +136,7 @@ def _noise(
     noise = np.zeros((frames, BINS), np.complex64)
     for layer in range(rng.choice([1, 1, 2, 2, 3])):
         if chatter and not layer:
-            samples = noises.chatter(rng, sources.corpus, (frames - 1) * STFT.hop)
+            samples = noises.chatter(rng, sources.corpus, sources.voices, (frames - 1) * STFT.hop)
         else:
             samples = excerpt(rng, sources.noises, (frames - 1) * STFT.hop)
         if room is not None and rng.random() < 0.25:

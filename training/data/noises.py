@@ -32,15 +32,18 @@ def _babble(rng: Generator, corpus: Corpus) -> Floats:
     return crowd
 
 
-def chatter(rng: Generator, corpus: Corpus, length: int) -> Floats:
+def chatter(rng: Generator, corpus: Corpus, voices: list[Floats], length: int) -> Floats:
     """A few distant talkers: next door, across a hall, or from a loudspeaker."""
     talk = np.zeros(length + RATE // 2, np.float32)
     for _ in range(rng.choice([1, 1, 2, 3])):
-        speakers = corpus.clips[rng.choice(["read", "languages"])]
-        talk += excerpt(rng, speakers, len(talk), 2 ** rng.uniform(-0.1, 0.2))
-    for _ in range(rng.choice([1, 2])):  # through a wall or a loudspeaker, it passes two rooms
+        speakers = (
+            corpus.clips[rng.choice(["read", "languages"])] if rng.random() < 0.85 else voices
+        )
+        talk += excerpt(rng, speakers, len(talk), 2 ** rng.uniform(-0.15, 0.4))
+    talk *= np.exp(rng.uniform(0, 1) * wandering(rng, len(talk), 8))
+    for _ in range(rng.choice([1, 1, 2])):  # through a wall or a loudspeaker, it passes two rooms
         taps = rooms.response(rng, corpus)
-        taps[: RATE // 250] *= rng.uniform(0, 0.5)
+        taps[: RATE // 250] *= rng.uniform(0, 0.7)
         talk = rooms.heard(talk, taps)
     return talk[-length:]
 
@@ -109,7 +112,7 @@ def _switched(rng: Generator, seconds: float) -> Floats:
 
 def buzz(rng: Generator, _: Corpus) -> Floats:
     """A pulse train that leaks into the wiring: a phone's 217 Hz bursts, a dimmer, a motor."""
-    pitch = rng.choice([216.7, 216.7, 100, 120, 2 ** rng.uniform(5.5, 8.7)])
+    pitch = rng.choice([216.7, 216.7, 216.7, rng.choice([100, 120]), 2 ** rng.uniform(5.5, 8.7)])
     over = rng.choice([1, 4])  # edges on whole samples alias, as they do in a cheap converter
     cycles = np.arange(_LENGTH * over) * (pitch / RATE / over) + rng.random()
     pulses = cycles % 1 < rng.choice([1 / 8, rng.uniform(0.015, 0.5)])
@@ -138,14 +141,14 @@ def _clicks(rng: Generator, _: Corpus) -> Floats:
 
 # Each kind, with its share of the bank and its chance of being in a room.
 _KINDS = {
-    _recorded("noise"): (29, 0.25),
-    _recorded("ambience"): (15, 0.2),
+    _recorded("noise"): (28, 0.3),
+    _recorded("ambience"): (14, 0.2),
     _recorded("music"): (4, 0.6),
-    _babble: (22, 0.75),
-    _hiss: (15, 0),
+    _babble: (21, 0.75),
+    _hiss: (13, 0),
     _clatter: (4, 0.7),
     _hum: (3, 0),
-    buzz: (4, 0),
+    buzz: (9, 0),
     _beeps: (1, 0.5),
     _clicks: (2, 0.2),
     _notes: (1, 0.7),

@@ -120,15 +120,15 @@ def _recorded(kind: str, octaves: float) -> Callable[[Generator, Corpus], Floats
 
 # Each kind, with its share of the bank.
 _KINDS = {
-    _whisper: 24,
+    _whisper: 32,
     _recorded("whisper", 0.3): 1,
-    _laugh: 13,
+    _laugh: 11,
     _recorded("laughter", 0.45): 17,
     _held: 6,
-    _recorded("singing", 0.35): 12,
-    _recorded("shouting", 0.35): 15,
-    _recorded("crying", 0.3): 6,
-    _recorded("children", 0.15): 6,
+    _recorded("singing", 0.35): 10,
+    _recorded("shouting", 0.35): 13,
+    _recorded("crying", 0.3): 5,
+    _recorded("children", 0.15): 5,
 }
 
 
