@@ -65,7 +65,7 @@ def _refiner_terms(network: UNet, others: Networks, rng: Generator, sources: Sou
 
     def prepared(
         noisy: Complexes, clean: Complexes, noise: Floats | None, dereverb: bool
-    ) -> tuple[Floats, ...]:
+    ) -> tuple[np.ndarray, ...]:
         first = noisy * gain.wiener_gain(others, power(noisy), noise, dereverb)
         noisy, first, clean = map(between_frames, (noisy, first, clean))
         described, share = refiner.describe(noisy[None], first[None], noise, dereverb)

@@ -8,7 +8,7 @@ import pesq
 import soxr
 from numpy.random import Generator
 
-from kse_cli.arrays import Floats
+from kse_cli.arrays import Complexes, Floats
 from kse_cli.metrics.stoi import stoi
 from training.data import full_band, noises, rooms
 from training.data.corpus import FULL_RATE, RATE, excerpt, unit
@@ -30,7 +30,7 @@ def validate(enhance: Enhance, sources: Sources, clips: int) -> dict[str, float]
     return {name: float(np.mean(values)) for name, values in found.items()}
 
 
-def _decibels(signal: Floats, other: Floats) -> float:
+def _decibels(signal: Floats | Complexes, other: Floats | Complexes) -> float:
     return float(
         10 * np.log10((np.vdot(signal, signal).real + 1e-9) / (np.vdot(other, other).real + 1e-9))
     )
@@ -78,7 +78,7 @@ def _speech(enhance: Enhance, sources: Sources, rng: Generator) -> Figures:
 
 
 def _treble(enhance: Enhance, sources: Sources, rng: Generator) -> Figures:
-    def above(hertz: int, samples: Floats) -> Floats:
+    def above(hertz: int, samples: Floats) -> Complexes:
         return full_band.STFT.forward(samples)[:, hertz * full_band.STFT.size // FULL_RATE :]
 
     speech = unit(excerpt(rng, sources.corpus.clips["languages"], 4 * FULL_RATE))

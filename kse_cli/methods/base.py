@@ -17,7 +17,7 @@ def about(description: str, least: float | None = None, most: float | None = Non
 class Clip:
     """Mono float32 at unit power and 8 to 16 kHz, from 32 ms to about a minute long.
 
-    A `full_band` method gets (channels, samples) instead, at any rate from 8 kHz up.
+    With `takes_native_audio`, it is (channels, samples) at any rate from 8 kHz up.
     """
 
     samples: Floats
@@ -63,7 +63,7 @@ class Method(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         return False
 
     @property
-    def full_band(self) -> bool:
+    def takes_native_audio(self) -> bool:
         """Whether `enhance` takes the file's own rate, and all channels that hear one source."""
         return False
 

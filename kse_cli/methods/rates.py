@@ -13,7 +13,7 @@ _SEAM = 240  # the bin at 7.5 kHz, above which a resampler rolls off
 
 def enhance(method: Method, clip: Clip) -> Estimate:
     """Samples and hints are (channels, frames), and so is the result: a new float32 array."""
-    if method.full_band or (len(clip.samples) == 1 and clip.rate <= _HIGHEST):
+    if method.takes_native_audio or (len(clip.samples) == 1 and clip.rate <= _HIGHEST):
         return _resampled(
             method, clip.rate, max(clip.rate, _LOWEST), clip.samples, clip.noise, clip.clean
         )
@@ -32,7 +32,7 @@ def _resampled(
 
     def given(audio: Floats) -> Floats:
         audio = np.ascontiguousarray(resample(audio.T, rate, inner).T)
-        return audio if method.full_band else audio[0]
+        return audio if method.takes_native_audio else audio[0]
 
     hints = (None if hint is None else given(hint) for hint in (noise, clean))
     speech, gain = method.enhance(Clip(given(samples), inner, *hints))

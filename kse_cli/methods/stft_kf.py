@@ -41,7 +41,7 @@ class StftKf(Method, frozen=True, kw_only=True):
             raise ValueError("dereverb and refine need the network; set estimator=neural")
 
     @property
-    def full_band(self) -> bool:
+    def takes_native_audio(self) -> bool:
         return self.estimator == "neural"
 
     def enhance(self, clip: Clip) -> Estimate:

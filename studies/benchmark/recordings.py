@@ -130,7 +130,7 @@ def _quality(results: Results) -> str:
 
 def _kept(wanted: Floats, out: Floats) -> float:
     """In dB: the part of the output that is the wanted sound."""
-    return float(20 * np.log10(max(wanted @ out / (wanted @ wanted), 1e-5)))
+    return float(20 * np.log10(max(float(wanted @ out / (wanted @ wanted)), 1e-5)))
 
 
 def _above(hertz: int, samples: Floats) -> Floats:

@@ -36,7 +36,7 @@ def vectors() -> str:
 def formats(bench: Bench) -> None:
     """On the files that people have. An AVX-512 machine also runs code compiled for AVX2."""
     mono, stereo = bench.full_band(600, 1), bench.full_band(600, 2)
-    cases = {
+    cases: dict[str, tuple[Path, dict[str, object]]] = {
         "16 kHz mono, 20 min": (bench.file(1200), {DEFAULT: 1}),
         "48 kHz mono, 10 min": (mono, {DEFAULT: 1.25, BEST: 0.3, "DeepFilterNet3": ""}),
         "48 kHz stereo, 10 min": (stereo, {DEFAULT: 2, "subband-kf": 2}),
