@@ -14,10 +14,24 @@ make_venv() {
     exit 1
 }
 
+need_compiler() {
+    "$venv/bin/python" -c 'import pesq' 2>/dev/null && return
+    compiler=${CC:-$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_config_var("CC"))')}
+    $compiler --version >/dev/null 2>&1 && return
+    cat >&2 <<END
+kse scores with the package pesq, which needs a C compiler, and '$compiler' does not run. To get one:
+  Debian, Ubuntu:  sudo apt install build-essential python3-dev
+  Fedora:          sudo dnf install gcc python3-devel
+  macOS:           xcode-select --install
+END
+    exit 1
+}
+
 setup() {
     make_venv "$venv"
     stamp=$venv/installed-${1:-base}
     if ! cmp -s "$root/pyproject.toml" "$stamp"; then
+        need_compiler
         echo "Installing kse into $venv" >&2
         "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root${1:+[$1]}"
         cp "$root/pyproject.toml" "$stamp"

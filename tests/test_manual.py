@@ -5,13 +5,14 @@ import re
 import shutil
 import subprocess
 import sys
+import venv
 from pathlib import Path
 
 import pytest
 
 from tests.support import ROOT, SAMPLES, kse
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -52,3 +53,13 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in [
             re.sub(r"[^\w-]", "", h.replace(" ", "-")) for h in headings
         ]
+
+
+def test_without_a_compiler_the_demo_says_how_to_get_one(tmp_path):
+    venv.create(tmp_path)
+    (tmp_path / "bin/pip").touch(0o755)  # so that the script takes the environment as made
+    environment = {"PATH": os.environ["PATH"], "KSE_VENV": str(tmp_path), "CC": "no-such-cc"}
+    result = subprocess.run(ROOT / "scripts/demo", env=environment, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "needs a C compiler" in result.stderr
+    assert "apt install" in result.stderr

@@ -1,1 +1,1 @@
-"""Training of the network in `stft-kf`. Not installed with the package; run `scripts/train`."""
+"""Training of the networks in `stft-kf`. Not installed with the package; run `scripts/train`."""
