@@ -18,6 +18,14 @@ def make(words):
     run_ffmpeg(*words.split())
 
 
+def spoil(content, chance):
+    """Cut short, or with bytes overwritten or missing, often in the header."""
+    at = chance.randrange(len(content) if chance.random() < 0.7 else 200)
+    size = chance.choice([1, 4, 60, 900])
+    filling = chance.choice([chance.randbytes(size), bytes(size), b"\xff" * size, b"", None])
+    return content[:at] if filling is None else content[:at] + filling + content[at + size :]
+
+
 def load(path, raw=None):
     """The samples, and what kse says of them."""
     said = []

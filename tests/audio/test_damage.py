@@ -10,7 +10,7 @@ import pytest
 
 from kse_cli.audio import timeline
 from kse_cli.errors import FileError
-from tests.audio.support import lag, load, make
+from tests.audio.support import lag, load, make, spoil
 from tests.support import snr, white, write
 
 pytest.importorskip("av")
@@ -93,13 +93,6 @@ def test_mp3_frames_in_a_wav_are_read_to_their_end(intact):
     samples, said = load("a.wav")
     assert not said
     np.testing.assert_array_equal(samples[:, 0], intact("headerless.mp3")[1])
-
-
-def spoil(content, chance):
-    at = chance.randrange(len(content) if chance.random() < 0.7 else 200)
-    size = chance.choice([1, 4, 60, 900])
-    filling = chance.choice([chance.randbytes(size), bytes(size), b"\xff" * size, b"", None])
-    return content[:at] if filling is None else content[:at] + filling + content[at + size :]
 
 
 @pytest.mark.parametrize("name", [*CHECKED, *UNCHECKED])

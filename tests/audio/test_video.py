@@ -1,6 +1,7 @@
 """Video in, video out."""
 
 import io
+import random
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from kse_cli.audio import read, write
 from kse_cli.errors import FileError
-from tests.audio.support import PICTURE, convert, ffprobe, lag, load, make, played
+from tests.audio.support import PICTURE, convert, ffprobe, lag, load, make, played, spoil
 from tests.support import RATE, snr
 
 av = pytest.importorskip("av")
@@ -123,6 +124,25 @@ def test_what_a_format_cannot_hold_is_named():
     assert "subtitle track" in convert("a.mkv", "b.mp4")
     with pytest.raises(FileError, match=r"b\.webm: this format cannot hold a picture in h264"):
         convert("a.mkv", "b.webm")
+
+
+@pytest.mark.parametrize(
+    ("source", "target"), [("a.mp4", "b.mp4"), ("a.mkv", "b.mov"), ("a.mts", "b.mkv")]
+)
+def test_a_damaged_video_is_refused_or_written(source, target):
+    codecs = "-c:v libx264 -c:a aac -fflags bitexact"
+    make(f"{PICTURE} -i noisy.wav -t 1 -map 0 -map 1 -map 1 {codecs} {source}")
+    content, written = Path(source).read_bytes(), 0
+    for seed in range(10):
+        Path(source).write_bytes(spoil(content, random.Random(f"{source} {seed}")))
+        try:
+            convert(source, target)
+        except FileError as error:
+            assert str(error).startswith((source, target))
+        else:
+            written += 1
+            assert len(load(target)[0]) < 2 * RATE, seed
+    assert written
 
 
 def test_joined_recordings_make_one_video():
