@@ -1,5 +1,6 @@
 """Video in, video out."""
 
+import errno
 import io
 import random
 from pathlib import Path
@@ -143,6 +144,20 @@ def test_a_damaged_video_is_refused_or_written(source, target):
             written += 1
             assert len(load(target)[0]) < 2 * RATE, seed
     assert written
+
+
+@pytest.mark.parametrize("room", [0, 3000, 20000])
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_a_full_disk_is_not_blamed_on_the_format(name, room):
+    class Small(io.BytesIO):
+        def write(self, data):
+            if self.tell() + len(data) > room:
+                raise OSError(errno.ENOSPC, "No space left")
+            return super().write(data)
+
+    info = read.probe("noisy.wav")
+    with pytest.raises(OSError, match="No space left"):
+        write.write_video(Small(), name, [(info, read.blocks(info, pytest.fail))], pytest.fail)
 
 
 def test_joined_recordings_make_one_video():

@@ -50,8 +50,10 @@ def write(file: BinaryIO, original: str | None, tracks: list[Track], warn: Warn)
             for packet in heapq.merge(*queues, key=_time):
                 media.mux(packet)
     except (av.FFmpegError, ValueError) as error:
-        if isinstance(error, OSError):
-            raise
+        # After a fault such as a full disk, closing the file fails too, with no reason.
+        for cause in (error.__context__, error):
+            if isinstance(cause, OSError | FileError):
+                raise cause from None
         raise FileError(
             f"{like.path}: FFmpeg cannot write these tracks in this format "
             f"({getattr(error, 'strerror', error)}); write .mkv, or .wav for the sound alone"
