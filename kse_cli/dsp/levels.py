@@ -62,22 +62,17 @@ def not_silent(audio: Floats, repeats: int) -> Flags:
 
 
 @kernel
-def _mean(samples: Floats) -> float:
-    total = 0.0
-    for n in range(len(samples)):
-        total += samples[n]
-    return total / len(samples)
-
-
-@kernel
 def level(audio: Floats) -> float:
     """The RMS about each channel's mean. In float64, where no square underflows."""
     energy = offset = 0.0
     for channel in range(len(audio)):
-        samples, mean = audio[channel], _mean(audio[channel])
-        offset = max(offset, abs(mean))
+        samples, total, squares = audio[channel], 0.0, 0.0
+        first = np.float64(samples[0])  # taken off, or a large offset would drown the rest
         for n in range(len(samples)):
-            energy += (samples[n] - mean) ** 2
+            total += samples[n] - first
+            squares += (samples[n] - first) ** 2
+        energy += max(squares - total**2 / len(samples), 0)
+        offset = max(offset, abs(first))
     return float(max(np.sqrt(energy / audio.size), 1e-7 * offset, 1e-44))
 
 
@@ -86,17 +81,20 @@ def centred(audio: Floats, level: float) -> Floats:
     """Less each channel's mean, and over `level`."""
     out = np.empty(audio.shape, np.float32)
     for channel in range(len(audio)):
-        samples, into, mean = audio[channel], out[channel], _mean(audio[channel])
+        samples, into, mean = audio[channel], out[channel], 0.0
+        for n in range(len(samples)):
+            mean += samples[n]
+        mean /= len(samples)
         for n in range(len(samples)):
             into[n] = (samples[n] - mean) * (1 / level)
     return out
 
 
 @kernel
-def rescale(audio: Floats, level: float) -> bool:
-    """Multiply by `level` in place. False if the audio had no finite power."""
-    samples, energy = audio.reshape(-1), np.float32(0)
+def scaled(audio: Floats, level: float, out: Floats) -> bool:
+    """Write `audio` times `level` to `out`. False if the audio has no finite power."""
+    samples, into, energy = audio.reshape(-1), out.reshape(-1), np.float32(0)
     for n in range(len(samples)):
         energy += samples[n] * samples[n]
-        samples[n] *= np.float32(level)
+        into[n] = samples[n] * np.float32(level)
     return bool(np.isfinite(energy))

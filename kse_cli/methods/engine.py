@@ -127,11 +127,11 @@ class Enhancer:
         unit = levels.centred(noisy, level)
         hints = (None if x is None else levels.centred(x, level) for x in (noise, clean))
         out, gain = rates.enhance(self.method, Clip(unit, rate, *hints))
-        if not levels.rescale(out, level):
+        if not levels.scaled(out, level, unit):  # `out` may be an array that the method keeps
             raise ArithmeticError(
                 f"{self.method.name} diverged; try a lower order or another method"
             )
-        return Estimate(out, gain)
+        return Estimate(unit, gain)
 
 
 def check_noise(noise: Floats, rate: int) -> None:

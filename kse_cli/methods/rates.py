@@ -12,7 +12,7 @@ _SEAM = 240  # the bin at 7.5 kHz, above which a resampler rolls off
 
 
 def enhance(method: Method, clip: Clip) -> Estimate:
-    """Samples and hints are (channels, frames), and so is the result: a new float32 array."""
+    """Samples and hints are (channels, frames), and so is the result."""
     if method.takes_native_audio or (len(clip.samples) == 1 and clip.rate <= _HIGHEST):
         return _resampled(
             method, clip.rate, max(clip.rate, _LOWEST), clip.samples, clip.noise, clip.clean
@@ -37,8 +37,7 @@ def _resampled(
     hints = (None if hint is None else given(hint) for hint in (noise, clean))
     speech, gain = method.enhance(Clip(given(samples), inner, *hints))
     speech = resample(np.asarray(speech, np.float32).T, inner, rate, samples.shape[1]).T
-    # A plug-in may return an array that it keeps, and the engine scales this one in place.
-    return Estimate(np.array(speech, order="C").reshape(samples.shape), gain)
+    return Estimate(np.ascontiguousarray(speech).reshape(samples.shape), gain)
 
 
 def _through_spectra(method: Method, clip: Clip) -> Estimate:

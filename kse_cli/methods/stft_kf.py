@@ -46,7 +46,7 @@ class StftKf(Method, frozen=True, kw_only=True):
 
     def enhance(self, clip: Clip) -> Estimate:
         # Late, so that a process that only checks the settings does not load Numba.
-        from kse_cli.dsp.network import gain, refiner
+        from kse_cli.dsp.network import gain
         from kse_cli.dsp.network.features import BINS
         from kse_cli.dsp.network.unet import shipped
         from kse_cli.dsp.spectral.stft import Stft, mean_power
@@ -62,8 +62,11 @@ class StftKf(Method, frozen=True, kw_only=True):
             spectra, gains = self._smoothed(spectra, gains)
         out = stft.inverse(spectra, noisy.shape[1], None if self.transition else gains)
         if self.refine:
-            out = refiner.refined(shipped, stft, noisy, out, noise, self.dereverb)
-        return Estimate(out.reshape(clip.samples.shape), gains[:, :BINS].mean(axis=1))
+            from kse_cli.dsp.network.refiner import refined
+
+            out = refined(shipped, stft, noisy, out, noise, self.dereverb)
+        low = gains[:, :BINS]
+        return Estimate(out.reshape(clip.samples.shape), np.einsum("tk->t", low) / low.shape[1])
 
     def _smoothed(self, spectra: Complexes, wiener: Floats) -> tuple[Complexes, Floats]:
         from kse_cli.dsp.kalman.smoother import smooth

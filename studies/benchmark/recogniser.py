@@ -11,8 +11,9 @@ from pathlib import Path
 def main(folder: Path, texts: Path) -> None:
     import jiwer
     import soundfile
-    from transformers import pipeline
+    from transformers import logging, pipeline
 
+    logging.set_verbosity_error()
     said = dict(sorted(line.split("\t") for line in texts.read_text("utf-8").splitlines()))
     sounds = [soundfile.read(folder / f"{n}.wav", dtype="float32")[0] for n in range(len(said))]
     options = {"language": "en", "max_new_tokens": 48, "num_beams": 1}

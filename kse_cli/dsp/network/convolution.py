@@ -38,7 +38,16 @@ class Activations:
     @classmethod
     def signed(cls, values: Floats) -> "Activations":
         """For a layer that takes negative values too."""
-        return cls(values, float(max(values.max(), -values.min())))
+        return cls(values, _largest(values.reshape(-1)))
+
+
+@kernel
+def _largest(values: Floats) -> float:
+    """In size. The count must be a multiple of 16."""
+    negated = splat(0)
+    for at in range(0, len(values), LANES):
+        negated = minimum(minimum(load(values, at), 0 - load(values, at)), negated)
+    return -float(least(negated))
 
 
 class Convolution:

@@ -20,7 +20,8 @@ _BELOW = np.minimum(_POSITION.astype(np.int64), BANDS - 2)
 _SHARE = (_POSITION - _BELOW).astype(np.float32)
 _WIDTH = np.bincount(_BELOW, 1 - _SHARE, BANDS) + np.bincount(_BELOW + 1, _SHARE, BANDS)
 
-_SPEECH_BINS = slice(6, 128)  # 200 to 4000 Hz: present at every rate, and above rumble
+# The mean from 200 to 4000 Hz: present at every rate, and above rumble.
+_SPEECH = np.r_[np.zeros(6), np.full(122, 1 / 122)].astype(np.float32)[:, None]
 _REACH = 125  # frames on each side of a moving mean: 2 s
 
 
@@ -34,7 +35,7 @@ def features(power: Floats, noise: Floats | None = None) -> Floats:
 
 def describe(power: Floats, noise: Floats | None, pool: Callable[[Floats], Floats]) -> Floats:
     """The features of the bands that `pool` makes of the bins."""
-    level = _moving_mean(power[:, _SPEECH_BINS].mean(axis=1, keepdims=True), _REACH)
+    level = _moving_mean(power[:, : len(_SPEECH)] @ _SPEECH, _REACH)
     bands = pool(power)
     bands += 1e-7 * level
     floor = track_noise(bands, keep=0.9) if noise is None else pool(noise) + 1e-7 * level

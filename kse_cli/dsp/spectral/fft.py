@@ -1,6 +1,6 @@
 """The orthonormal real FFT of 16 frames at once, a frame to a lane.
 
-NumPy's takes three times as long, which at 48 kHz is more than the network. A real frame is
+NumPy's takes twice as long, which for 48 kHz stereo is as long as the network. A real frame is
 transformed as half as many complex values, in place, by decimation in frequency. In a buffer,
 rows 2n and 2n + 1 are the real and imaginary parts of value n.
 """
@@ -37,7 +37,7 @@ def plan(size: int) -> Plan:
     return Plan(np.array(radices), roots.view(np.float32).reshape(size, 2), place)
 
 
-@kernel
+@inline
 def forward(plan: Plan, samples: Floats, bins: Floats) -> None:
     """Spoils `samples`."""
     half = len(plan.place)
@@ -47,7 +47,7 @@ def forward(plan: Plan, samples: Floats, bins: Floats) -> None:
         _untangle(plan, k, 1, _at(samples, one), _at(samples, other), (8 * half) ** -0.5, bins)
 
 
-@kernel
+@inline
 def inverse(plan: Plan, bins: Floats, spare: Floats, samples: Floats) -> None:
     """As the forward transform of the conjugate. `samples` may be `bins`."""
     half = len(plan.place)
@@ -83,9 +83,11 @@ def _untangle(plan: Plan, k: int, sign: int, a: Lanes, b: Lanes, scale: float, o
 
 @inline
 def _turn(x: Floats, n: int, roots: Floats, root: int, real: Lanes, imaginary: Lanes) -> None:
-    cos, sin = broadcast(roots, 2 * root), broadcast(roots, 2 * root + 1)
-    put(x, 2 * n, real * cos - imaginary * sin)
-    put(x, 2 * n + 1, real * sin + imaginary * cos)
+    if root:
+        cos, sin = broadcast(roots, 2 * root), broadcast(roots, 2 * root + 1)
+        real, imaginary = real * cos - imaginary * sin, real * sin + imaginary * cos
+    put(x, 2 * n, real)
+    put(x, 2 * n + 1, imaginary)
 
 
 @kernel

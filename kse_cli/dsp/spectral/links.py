@@ -11,8 +11,9 @@ import numpy as np
 from kse_cli.arrays import Floats
 from kse_cli.dsp.spectral.stft import POWER_FLOOR, Stft
 
-_HOPS = 4  # from one frame that is looked at to the next: 64 ms
-_WEIGHTS = np.hanning(65).astype(np.float32)  # of the frames around each, over 4 s
+_HOPS = 6  # from one frame that is looked at to the next: 96 ms
+_REACH = 22
+_WEIGHTS = np.hanning(2 * _REACH + 1).astype(np.float32)  # of the frames around each, over 4 s
 # Unrelated talkers stay under the first correlation. One talker passes the second even if
 # panned by 12 dB, with the weaker side 7 dB under its own noise.
 _UNRELATED, _SAME = 0.2, 0.4
@@ -33,7 +34,7 @@ class Links:
         magnitudes /= magnitudes.max(axis=(1, 2), keepdims=True) + 1e-37
         changes = np.diff(magnitudes, axis=1)
         products = np.einsum("atk,btk->abt", changes, changes)
-        sums = np.apply_along_axis(np.convolve, 2, products, _WEIGHTS)[..., 32:-32]
+        sums = np.apply_along_axis(np.convolve, 2, products, _WEIGHTS)[..., _REACH:-_REACH]
         energy = np.einsum("aat->at", sums) + POWER_FLOOR
         correlation = sums / np.sqrt(energy[:, None] * energy)
         strength = np.clip((correlation - _UNRELATED) / (_SAME - _UNRELATED), 0, 1)

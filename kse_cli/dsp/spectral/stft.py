@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kse_cli.arrays import Complexes, Floats
-from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.jit import inline, kernel
 from kse_cli.dsp.simd.lanes import LANES, blank, get, put
 from kse_cli.dsp.simd.transpose import from_lanes, to_lanes
 from kse_cli.dsp.spectral import fft
@@ -31,7 +31,7 @@ class Stft:
 
     @property
     def size(self) -> int:
-        return int(self.hop * self.overlap)
+        return round(self.hop * self.overlap)
 
     @property
     def window(self) -> Floats:
@@ -50,7 +50,7 @@ class Stft:
 
     def inverse(self, spectra: Complexes, length: int, gain: Floats | None = None) -> Floats:
         """Of `spectra` under a (frames, bins) gain. The frames must overlap by half."""
-        out = np.zeros((*spectra.shape[:-2], length), np.float32)
+        out = np.empty((*spectra.shape[:-2], length), np.float32)
         gain = np.empty((0, 0), np.float32) if gain is None else np.ascontiguousarray(gain)
         for index in np.ndindex(spectra.shape[:-2]):
             parts = np.ascontiguousarray(spectra[index], np.complex64).view("f4")
@@ -94,7 +94,7 @@ def _synthesise(plan: fft.Plan, parts: Floats, gain: Floats, window: Floats, out
         _overlap_add(frames, (first - 1) * (len(window) // 2), window, out)
 
 
-@kernel
+@inline
 def _cut(samples: Floats, start: int, hop: int, window: Floats, frames: Floats) -> None:
     last = len(samples) - 1
     for t in range(len(frames)):
@@ -108,15 +108,19 @@ def _cut(samples: Floats, start: int, hop: int, window: Floats, frames: Floats) 
                 frame[n] = samples[last - abs((first + n) % max(2 * last, 1) - last)] * window[n]
 
 
-@kernel
+@inline
 def _overlap_add(frames: Floats, start: int, window: Floats, out: Floats) -> None:
-    """The squares of the windows that overlap add up to 2."""
+    """A frame's first half completes what the one before began. Two squared windows add up to 2."""
+    hop, half = len(window) // 2, np.float32(0.5)
     for t in range(len(frames)):
-        first = start + t * (len(window) // 2)
-        skipped = max(-first, 0)
-        into, frame, weights = out[first + skipped :], frames[t, skipped:], window[skipped:]
-        for n in range(min(len(into), len(weights))):
-            into[n] += frame[n] * weights[n] * np.float32(0.5)
+        first = start + t * hop
+        if first >= 0:
+            into, frame = out[first:], frames[t]
+            for n in range(min(len(into), hop)):
+                into[n] += frame[n] * window[n] * half
+        into, frame, falling = out[first + hop :], frames[t, hop:], window[hop:]
+        for n in range(min(len(into), hop)):
+            into[n] = frame[n] * falling[n] * half
 
 
 def power(spectrum: Complexes) -> Floats:

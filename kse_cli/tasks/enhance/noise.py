@@ -22,9 +22,8 @@ from kse_cli.methods.engine import Enhancer, check_noise
 log = logging.getLogger("kse")
 
 _LONGEST = 60  # seconds of a noise sample that are used
-_SPEECH_DB = (
-    -8
-)  # The default method keeps more of speech at 0 dB SNR, and less of nearly any noise.
+# The default method keeps more than this of speech at 0 dB SNR, and less of nearly any noise.
+_SPEECH_DB = -8
 _CLOCK = r"((?:\d+:(?:[0-5]?\d:)?(?=[0-5]?\d(?!\d)))?\d+(?:\.\d*)?)"  # 72, 1:12 or 0:01:12.5
 _CLOCK_SPAN = re.compile(rf"{_CLOCK} *[-–] *{_CLOCK}?")
 
