@@ -23,7 +23,7 @@ _HEADLINE = {
     "unprocessed": ("unprocessed", "unprocessed"),
     "**kse**": (quality.DEFAULT, "default"),
     "**kse**, `--config best`": (quality.BEST, "best"),
-    **{name: (name, name) for name in ("DeepFilterNet3", "RNNoise", "ffmpeg afftdn")},
+    **{name: (name, name) for name in ("DeepFilterNet3", "ffmpeg afftdn")},
 }
 
 

@@ -32,7 +32,7 @@ _OURS = {
     "default, dereverb": ["--dereverb"],
     "best, dereverb": ["--config", "best", "--dereverb"],
 }
-_PEERS = {"DeepFilterNet3": "warmed up", "RNNoise": "default", "ffmpeg afftdn": "nr=12:nf=-30:tn=1"}
+_PEERS = {"DeepFilterNet3": "warmed up", "ffmpeg afftdn": "nr=12:nf=-30:tn=1"}
 _SYSTEMS = "unprocessed", *_PEERS, *_OURS
 COLUMNS = [name for name in _SYSTEMS if "dereverb" not in name]
 _LEVEL = 0.03  # RMS of speech
