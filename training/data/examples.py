@@ -76,6 +76,7 @@ def _example(
     if kind > 0.985 and not chatter:
         clean = np.zeros_like(clean)
     else:
+        clean = clean + noisy * _room_tone(noisy * boost.max())
         noisy += speech
     if not narrow and rng.random() < 0.02:
         noisy = _coded(rng, noisy)
@@ -147,6 +148,12 @@ def _noise(
         level = rng.uniform(-18, 0) if layer else 0
         noise += spectrum * np.float32(10 ** (level / 20) / _level(spectrum))
     return noise
+
+
+def _room_tone(noise: Complexes) -> np.float32:
+    """The share of a faint noise that stays, so that a clean recording's pauses do not go dead."""
+    snr = -20 * np.log10(_level(noise[:, HERTZ > 300]))
+    return np.float32(np.clip((snr - 30) / 30, 0, 0.3))
 
 
 def _coded(rng: Generator, spectrum: Complexes) -> Complexes:
