@@ -50,7 +50,7 @@ def formats(bench: Bench) -> None:
             for build, prefix in builds.items():
                 ours = name in OURS and bench.enhance(source, *OURS[name])
                 commands[name + build] = [*prefix, *(ours or bench.peer(name, source))]
-        costs = in_turns(commands, rounds=3)  # the median leaves out a round that compiles
+        costs = in_turns(commands, rounds=5)  # the median leaves out a round that compiles
         for name, target in targets.items():
             ratios = (costs[FFMPEG].seconds / costs[name + build].seconds for build in builds)
             lines.append([title, name, *(f"{ratio:.2f}" for ratio in ratios), target])
