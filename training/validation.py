@@ -57,7 +57,7 @@ def _speech(enhance: Enhance, sources: Sources, rng: Generator) -> Figures:
     yield "buzz", quality(speech, enhance(speech + buzz, RATE, False))
 
     room = rooms.response(rng, sources.corpus)
-    wet, early = rooms.heard(speech, room), rooms.heard(speech, rooms.early(room, RATE))
+    wet, early = rooms.heard(speech, room), rooms.heard(speech, rooms.drier(room, RATE))
     heard = wet + wet.std() * noise(-20)
     for name, dereverb in (("room", False), ("dereverb", True)):
         out = enhance(heard, RATE, dereverb)

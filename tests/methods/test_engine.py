@@ -155,6 +155,14 @@ def test_a_room_is_kept_unless_dereverb_is_asked_for(refine, clean):
     assert snr(early, enhance(wet, RATE, refine=refine, dereverb=True)) > snr(early, wet) + 1
 
 
+def test_a_rattle_that_starts_above_8_khz_is_removed(clean):
+    speech = soxr.resample(clean, RATE, 48000)
+    band = butter(2, (10500, 12500), "band", fs=48000, output="sos")
+    rattle = sosfilt(band, 0.03 * white(len(speech), 1)) * (np.arange(len(speech)) > 60000)
+    noisy = speech + 0.001 * white(len(speech)) + rattle
+    assert decibels(sosfilt(band, noisy), sosfilt(band, enhance(noisy, 48000))) > 15
+
+
 def test_separate_channels_are_two_mono_files(noisy):
     out = enhance(np.stack([noisy, noisy[::-1]], axis=1), RATE, link_channels=False)
     np.testing.assert_array_equal(out[:, 1], enhance(noisy[::-1], RATE))

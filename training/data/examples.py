@@ -18,6 +18,7 @@ from training.data.corpus import RATE, Corpus, excerpt, unit, wandering
 STFT = Stft.at(RATE)
 HERTZ = np.linspace(0, RATE / 2, BINS)
 _OCTAVES = np.log2(np.maximum(HERTZ, 25) / 1000)
+_LATE_IN_NOISE = 0.84  # noise hid some of the reverberation, so what is left of it loses 1.5 dB
 _CODECS = [("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("WAV", "GSM610"), ("WAV", "IMA_ADPCM")]
 
 
@@ -51,7 +52,8 @@ def _example(
     rng: Generator, sources: Sources, frames: int
 ) -> tuple[Complexes, Complexes, Floats, np.bool_, np.bool_]:
     channel, narrow = _channel(rng)
-    unusual, indoors = rng.random() < 0.14, rng.random() < 0.3
+    unusual, indoors, kind = rng.random() < 0.14, rng.random() < 0.3, rng.random()
+    nearly_clean = kind < 0.1  # without such examples the network damages clean speech
     dry, boost = _talkers(rng, sources, frames, unusual)
     room = rooms.response(rng, sources.corpus) if indoors else None
     dereverb = rng.random() < (0.5 if indoors else 0.08)
@@ -59,14 +61,14 @@ def _example(
     colour = (channel * _voice_colour(rng)).astype(np.float32)
     colour /= _level(speech * colour * boost[:, None])
     clean = speech = speech * colour
-    if dereverb and room is not None:
-        clean = STFT.forward(rooms.heard(dry, rooms.early(room, RATE))) * colour
+    if room is not None and (dereverb or not nearly_clean):
+        wanted = rooms.drier(room, RATE, 0 if dereverb else _LATE_IN_NOISE)
+        clean = STFT.forward(rooms.heard(dry, wanted)) * colour
 
     # Talk from afar is noise only while it runs on under one near talker.
     chatter = not (unusual or indoors or boost.max() > 1) and rng.random() < 0.18
     noise = _noise(rng, sources, frames, channel, room, chatter)
-    kind = rng.random()
-    if kind < 0.1:  # without nearly clean examples the network damages clean speech
+    if nearly_clean:
         snr = rng.uniform(22, 60)
     elif unusual or indoors or boost.max() > 1:
         snr = rng.uniform(2 if unusual else -2, 27)

@@ -18,9 +18,10 @@ def response(rng: Generator, corpus: Corpus) -> Floats:
     return np.asarray(taps / np.linalg.norm(taps), np.float32)
 
 
-def early(taps: Floats, rate: int) -> Floats:
-    """The direct sound and its first 50 ms."""
-    return taps[: rate * 51 // 1000]
+def drier(taps: Floats, rate: int, late: float = 0) -> Floats:
+    """The direct sound and its first 50 ms, and the rest times `late`."""
+    early, rest = np.split(taps, [rate * 51 // 1000])
+    return np.concatenate([early, late * rest]) if late else early
 
 
 def heard(samples: Floats, taps: Floats) -> Floats:

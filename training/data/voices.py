@@ -54,10 +54,15 @@ def _without_bass(hertz: float) -> Floats:
 
 
 def _whisper(rng: Generator, corpus: Corpus) -> Floats:
-    formants = _formants(rng, corpus) * _without_bass(rng.uniform(350, 1400))
-    formants *= (1 + _HERTZ / 1000) ** rng.uniform(-0.2, 0.7)
+    formants = _formants(rng, corpus)
+    # Without voice the vowels are far weaker, while hisses and bursts stay as they are.
+    voiced = (formants[:, _HERTZ < 1500] ** 2).sum(axis=1) / (formants**2).sum(axis=1)
+    formants *= 10 ** (-rng.uniform(0, 14) / 20 * voiced[:, None])
+    formants *= _without_bass(rng.uniform(300, 1400)) * (1 + _HERTZ / 1000) ** rng.uniform(
+        -0.3, 0.8
+    )
     level = np.linalg.norm(formants, axis=1, keepdims=True)
-    formants *= np.maximum(level / level.mean(), 0.3) ** -rng.uniform(0, 0.45)  # weaker vowels
+    formants *= np.maximum(level / level.mean(), 0.3) ** -rng.uniform(0, 0.4)
     return _spoken(rng.standard_normal(_LENGTH, np.float32), formants)
 
 
