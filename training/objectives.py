@@ -60,14 +60,16 @@ def _gain_terms(network: UNet, _: Networks, rng: Generator, sources: Sources) ->
 
 
 def _refiner_terms(network: UNet, others: Networks, rng: Generator, sources: Sources) -> Terms:
-    def between_frames(spectrum: Complexes) -> Complexes:
-        return STFT.forward(STFT.inverse(spectrum, (len(spectrum) - 1) * STFT.hop)[STFT.hop // 2 :])
+    def shifted(spectrum: Complexes) -> Floats:
+        samples, shift = STFT.inverse(spectrum, (len(spectrum) - 1) * STFT.hop), STFT.hop // 2
+        return np.concatenate([samples[shift:0:-1], samples[:-shift]])
 
     def prepared(
         noisy: Complexes, clean: Complexes, noise: Floats | None, dereverb: bool
     ) -> tuple[np.ndarray, ...]:
-        first = noisy * gain.wiener_gain(others, power(noisy), noise, dereverb)
-        noisy, first, clean = map(between_frames, (noisy, first, clean))
+        once = shifted(noisy * gain.wiener_gain(others, power(noisy), noise, dereverb))
+        noisy, clean = STFT.forward(shifted(noisy)), STFT.forward(shifted(clean))
+        (first,) = refiner.averaged(others, STFT, noisy[None], once[None], noise, dereverb)
         described, share = refiner.describe(noisy[None], first[None], noise, dereverb)
         return described, share, first, refiner.neighbours(noisy, first, share), clean
 

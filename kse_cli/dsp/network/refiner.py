@@ -9,6 +9,7 @@ import numpy as np
 
 from kse_cli.arrays import Complexes, Floats
 from kse_cli.dsp.network.features import BANDS, BINS, SINGLE_BINS, features, to_bands, to_bins
+from kse_cli.dsp.network.gain import wiener_gain
 from kse_cli.dsp.network.unet import Networks
 from kse_cli.dsp.spectral.stft import Stft, mean_power, strongest
 
@@ -27,10 +28,27 @@ def refined(
 ) -> Floats:
     """From (channels, samples) before and after the first stage. The channels share one filter."""
     shift = stft.hop // 2
-    heard, estimate = (stft.forward(np.hstack([x[:, shift:0:-1], x])) for x in (noisy, first))
+    noisy, first = (np.hstack([x[:, shift:0:-1], x]) for x in (noisy, first))
+    heard = stft.forward(noisy)
+    estimate = averaged(networks, stft, heard, first, noise, dereverb)
     described, share = describe(heard, estimate, noise, dereverb)
     correct(networks("refiner")(described), share, heard, estimate)
-    return stft.inverse(estimate, shift + noisy.shape[1])[:, shift:]
+    return stft.inverse(estimate, noisy.shape[1])[:, shift:]
+
+
+def averaged(
+    networks: Networks,
+    stft: Stft,
+    heard: Complexes,
+    first: Floats,
+    noise: Floats | None,
+    dereverb: bool,
+) -> Complexes:
+    """The mean of `first` and the first stage run on the frames `heard`: their errors differ."""
+    # A frame more in front also changes which frames the network's coarse levels pool.
+    power = np.pad(mean_power(heard), ((1, 0), (0, 0)), "edge")
+    gains = wiener_gain(networks, power, noise, dereverb)[1:]
+    return stft.forward((first + stft.inverse(heard, first.shape[1], gains)) / 2)
 
 
 def correct(output: Floats, share: Floats, noisy: Complexes, first: Complexes) -> None:
