@@ -1,3 +1,3 @@
-# The cleanest, for listening and publishing. A second network corrects phase; about 3 times slower.
+# The cleanest, for listening and publishing. A second network corrects phase; 3 to 4 times slower.
 method: stft-kf
 refine: true
