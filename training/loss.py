@@ -55,7 +55,7 @@ def loss(estimate: Tensor, clean: Tensor, narrow: Tensor) -> dict[str, Tensor]:
         "spectrum": 25 * _compressed_error(heard, wanted, cross),
         "snr": 0.25 * torch.log10(1 + error / 2e-3).mean(),
         "disturbance": (_disturbance(heard_bark, wanted_bark) * spoken).mean(),
-        "modulation": 4 * (_modulation_error(heard, wanted) * spoken).mean(),
+        "modulation": 6 * (_modulation_error(heard, wanted) * spoken).mean(),
     }
 
 
