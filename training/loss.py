@@ -63,7 +63,9 @@ def treble_loss(gain: Tensor, noisy: Tensor, wanted: Tensor, cross: Tensor) -> d
     """From the power of each noisy and clean bin, and the real part of their product."""
     heard, after = gain * gain * noisy + 1e-7, gain * cross
     error, before = ((x + wanted - 2 * y).mean((1, 2)) for x, y in ((heard, after), (noisy, cross)))
+    lost = relu(_power(wanted + 1e-7, 0.15) - _power(heard, 0.15))
     return {
+        "lost": 100 * lost.square().mean(),  # speech that is cut is worse than noise that stays
         "spectrum": 100 * _compressed_error(heard, wanted + 1e-7, after),
         "snr": torch.log10(1e-3 + (error + 1e-7) / (before + 1e-6)).mean() + 3,
     }
