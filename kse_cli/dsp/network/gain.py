@@ -8,7 +8,7 @@ from kse_cli.dsp.network.unet import Networks
 from kse_cli.dsp.simd.jit import kernel
 from kse_cli.dsp.simd.lanes import exp
 
-_FLOOR = 0.01
+_FLOOR = 0.001
 TREBLE_BANDS, TREBLE_WIDTH = 64, 12  # even bands of 375 Hz, up to 24 kHz
 _GUIDES = BINS // TREBLE_WIDTH  # those under 8 kHz
 
