@@ -9,6 +9,7 @@ from tests.support import snr, white, write
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 
 from training import __main__ as loop  # noqa: E402
+from training.data import bass  # noqa: E402
 from training.layers import Conv  # noqa: E402
 from training.model import Shape, UNet  # noqa: E402
 from training.objectives import OBJECTIVES, refined  # noqa: E402
@@ -64,6 +65,14 @@ def test_training_uses_the_products_complex_filter(noisy, clean):
     found = torch.view_as_complex(refined(*(torch.from_numpy(x)[None] for x in arrays))).numpy()
     refiner.correct(output, share, heard, first)
     assert snr(first, found) > 100
+
+
+@pytest.mark.parametrize("pitch", [80, 125, 250])
+def test_a_target_loses_its_rumble_and_keeps_its_pitch(pitch):
+    pulses = (np.arange(32000) % (16000 // pitch) == 0) + 0.01 * white(32000)
+    response = bass.above_rumble(Stft(256).forward(pulses.astype(np.float32)))
+    under, at = np.interp([0.4 * pitch, 1.2 * pitch], np.linspace(0, 8000, 257), response)
+    assert under < 0.05 and at > 0.95
 
 
 @pytest.fixture(scope="module")

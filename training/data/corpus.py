@@ -57,7 +57,9 @@ def _clips(folder: Path, rate: int) -> Iterator[tuple[str, bool, Floats]]:
     yield from _credited_noises(folder / "noise-esc50", rate)
     speakers = [samples for _, samples in _files(folder / "speech", rate)]
     for index, samples in enumerate(sorted(speakers, key=lambda x: _dynamic_range(x, rate))):
-        yield "read", index % 20 == 2, samples
+        # Most readers have 15 s and some 6 min. With equal shares, the former are learnt by heart.
+        for piece in np.array_split(samples, max(1, len(samples) // (70 * rate))):
+            yield "read", index % 20 == 2, piece
     for index, (name, samples) in enumerate(_files(folder / "noise", rate)):
         if name not in _NEITHER:
             for piece in np.array_split(samples, max(1, len(samples) // (10 * rate))):

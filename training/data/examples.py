@@ -12,13 +12,14 @@ from numpy.random import Generator
 from kse_cli.arrays import Complexes, Floats
 from kse_cli.dsp.network.features import BINS
 from kse_cli.dsp.spectral.stft import Stft
-from training.data import noises, rooms, voices
+from training.data import bass, noises, rooms, voices
 from training.data.corpus import RATE, Corpus, excerpt, unit, wandering
 
 STFT = Stft.at(RATE)
 HERTZ = np.linspace(0, RATE / 2, BINS)
 _OCTAVES = np.log2(np.maximum(HERTZ, 25) / 1000)
 _LATE_IN_NOISE = 0.84  # noise hid some of the reverberation, so what is left of it loses 1.5 dB
+_ROOM_TONE = 0.3  # what stays of a faint noise, so that a clean recording's pauses do not go dead
 _CODECS = [("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("WAV", "GSM610"), ("WAV", "IMA_ADPCM")]
 
 
@@ -78,7 +79,10 @@ def _example(
     if kind > 0.985 and not chatter:
         clean = np.zeros_like(clean)
     else:
-        clean = clean + noisy * _room_tone(noisy * boost.max())
+        quiet = _quietness(noisy * boost.max())
+        if not unusual:
+            clean = clean * np.maximum(bass.above_rumble(clean * boost[:, None]), quiet)
+        clean = clean + noisy * (_ROOM_TONE * quiet)
         noisy += speech
     if not narrow and rng.random() < 0.02:
         noisy = _coded(rng, noisy)
@@ -152,10 +156,13 @@ def _noise(
     return noise
 
 
-def _room_tone(noise: Complexes) -> np.float32:
-    """The share of a faint noise that stays, so that a clean recording's pauses do not go dead."""
-    snr = -20 * np.log10(_level(noise[:, HERTZ > 300]))
-    return np.float32(np.clip((snr - 30) / 30, 0, 0.3))
+def _quietness(noise: Complexes) -> np.float32:
+    """From 0, for a noise that is to go, to 1, for a recording that needs no cleaning.
+
+    Even studios have some rumble, so that may be 20 dB louder than the rest.
+    """
+    snr = -20 * np.log10(max(_level(noise[:, HERTZ > 300]), 0.1 * _level(noise)))
+    return np.float32(np.clip((snr - 30) / 9, 0, 1))
 
 
 def _coded(rng: Generator, spectrum: Complexes) -> Complexes:
@@ -188,7 +195,7 @@ def _noise_colour(rng: Generator) -> Floats:
     decibels = _ripple(rng, int(rng.integers(5, 24)), rng.uniform(0, 5))
     decibels += rng.uniform(-6, 1.5) * np.maximum(_OCTAVES, rng.uniform(-5, -1))
     if rng.random() < 0.3:  # the rumble of traffic and ventilation
-        decibels += rng.uniform(5, 25) / (1 + (HERTZ / rng.uniform(40, 250)) ** 2)
+        decibels += rng.uniform(5, 32) / (1 + (HERTZ / rng.uniform(40, 250)) ** 2)
     return np.asarray(10 ** (decibels / 20))
 
 

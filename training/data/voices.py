@@ -63,7 +63,18 @@ def _whisper(rng: Generator, corpus: Corpus) -> Floats:
     )
     level = np.linalg.norm(formants, axis=1, keepdims=True)
     formants *= np.maximum(level / level.mean(), 0.3) ** -rng.uniform(0, 0.4)
+    if rng.random() < 0.4:
+        formants = np.hypot(formants, _breath(rng, formants))
     return _spoken(rng.standard_normal(_LENGTH, np.float32), formants)
+
+
+def _breath(rng: Generator, formants: Floats) -> Floats:
+    """People whisper close to the microphone, so the air of some syllables blows on it."""
+    gusts = np.linalg.norm(formants, axis=1) * np.exp(wandering(rng, _FRAMES, rng.uniform(20, 90)))
+    bass = 1 / np.sqrt(1 + (_HERTZ / 2 ** rng.uniform(5.5, 8)) ** rng.uniform(3, 6))
+    wind = np.outer(gusts, bass * _without_bass(rng.uniform(1, 70)))
+    level = 10 ** (rng.uniform(-12, 5) / 20) * np.linalg.norm(formants)
+    return np.asarray(wind * level / np.linalg.norm(wind))
 
 
 def _held(rng: Generator, corpus: Corpus) -> Floats:
