@@ -110,6 +110,20 @@ def test_the_default_does_clean_speech_no_harm(data):
     assert np.mean([stoi(*pair, 16000) for pair in pairs]) >= 0.99
 
 
+def test_a_loud_hiss_falls_by_over_45_db_in_a_pause(clean):
+    speech = np.pad(clean, (0, 32000))
+    noisy = speech + clean.std() * white(len(speech))
+    assert decibels(noisy[-16000:], enhance(noisy, 16000)[-16000:]) > 45
+
+
+def test_rumble_does_not_ride_under_a_high_voice(data):
+    lowpass, left = butter(8, 80, fs=16000, output="sos"), []
+    for path in sorted((data / "voicebank/noisy").glob("p257*"))[::10]:
+        out = enhance(read(path), 16000)
+        left.append(decibels(sosfilt(lowpass, out), out))
+    assert np.mean(left) < -30
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_above_8_khz_speech_stays_and_noise_goes(method, data):
     highpass, kept, removed = butter(12, 8500, "high", fs=48000, output="sos"), [], []
