@@ -72,7 +72,7 @@ def describe(
     share = np.sqrt(np.minimum(mean_power(first[..., :BINS].copy()) / noisy_power, 1))
     out = np.zeros((len(share), BANDS, FEATURES), np.float32)
     out[..., :4] = features(noisy_power, noise)
-    out[..., 4] = 0.6 * np.log(to_bands(share) + 0.01) + 1
+    out[..., 4] = 0.6 * np.log(to_bands(share) + 0.002) + 1
     out[..., 5] = dereverb
     # Phases enter only as differences: from the frame before, the bin below and the noisy bin.
     channel = strongest(first)
