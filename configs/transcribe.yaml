@@ -1,3 +1,4 @@
-# For a speech recogniser, which is hurt more by damaged speech than by noise that remains.
+# For a speech recogniser, which prefers some noise to damaged speech. As slow as best.
 method: stft-kf
+refine: true
 max_attenuation: 10
