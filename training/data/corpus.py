@@ -41,7 +41,7 @@ def load(folder: Path, rate: int) -> tuple[Corpus, Corpus]:
 
 def _clips(folder: Path, rate: int) -> Iterator[tuple[str, bool, Floats]]:
     for index, (_, samples) in enumerate(_files(folder / "speech-48k", rate)):
-        for piece in np.array_split(samples, max(1, len(samples) // (_PIECE_SECONDS * rate))):
+        for piece in _pieces(samples, _PIECE_SECONDS * rate):
             if _dynamic_range(piece, rate) > _CLEAN_DB:
                 yield "languages", index % 10 == 2, piece
     for name, samples in _files(folder / "voices", rate):
@@ -58,11 +58,11 @@ def _clips(folder: Path, rate: int) -> Iterator[tuple[str, bool, Floats]]:
     speakers = [samples for _, samples in _files(folder / "speech", rate)]
     for index, samples in enumerate(sorted(speakers, key=lambda x: _dynamic_range(x, rate))):
         # Most readers have 15 s and some 6 min. With equal shares, the former are learnt by heart.
-        for piece in np.array_split(samples, max(1, len(samples) // (70 * rate))):
+        for piece in _pieces(samples, 70 * rate):
             yield "read", index % 20 == 2, piece
     for index, (name, samples) in enumerate(_files(folder / "noise", rate)):
         if name not in _NEITHER:
-            for piece in np.array_split(samples, max(1, len(samples) // (10 * rate))):
+            for piece in _pieces(samples, 10 * rate):
                 yield _HUMAN.get(name, "ambience"), index % 8 == 2, piece
 
 
@@ -89,6 +89,11 @@ def _files(folder: Path, rate: int) -> Iterator[tuple[str, Floats]]:
         if samples.ndim != 1:
             raise SystemExit(f"{path}: training needs mono audio; convert it")
         yield path.stem, samples if own_rate == rate else soxr.resample(samples, own_rate, rate)
+
+
+def _pieces(samples: Floats, length: int) -> list[Floats]:
+    """Equal parts of at least `length`, or the whole if it is shorter."""
+    return np.array_split(samples, max(1, len(samples) // length))
 
 
 def _dynamic_range(samples: Floats, rate: int) -> float:
