@@ -9,7 +9,7 @@ from tests.support import snr, white, write
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 
 from training import __main__ as loop  # noqa: E402
-from training.data import bass  # noqa: E402
+from training.data import bass, voices  # noqa: E402
 from training.layers import Conv  # noqa: E402
 from training.model import Shape, UNet  # noqa: E402
 from training.objectives import OBJECTIVES, refined  # noqa: E402
@@ -73,6 +73,16 @@ def test_a_target_loses_its_rumble_and_keeps_its_pitch(pitch):
     response = bass.above_rumble(Stft(256).forward(pulses.astype(np.float32)))
     under, at = np.interp([0.4 * pitch, 1.2 * pitch], np.linspace(0, 8000, 257), response)
     assert under < 0.05 and at > 0.95
+
+
+def test_a_whispers_plosives_begin_syllables_and_spare_the_pauses():
+    level = np.full(400, 1e-4)
+    level[10:200:20] = 0.01  # the recording's own faint clicks
+    level[200:] = np.resize(np.repeat([1.0, 1e-4], 20), 200)
+    bursts = voices._plosives(np.random.default_rng(0), level).reshape(-1, 256)
+    frames = np.flatnonzero(bursts.any(axis=1))
+    assert frames.min() >= 197
+    assert np.all((frames - 197) % 40 < 12)
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import butter, find_peaks, sosfilt
 
 from kse_cli.arrays import Floats
 from kse_cli.dsp.spectral.stft import Stft, power
@@ -65,7 +66,34 @@ def _whisper(rng: Generator, corpus: Corpus) -> Floats:
     formants *= np.maximum(level / level.mean(), 0.3) ** -rng.uniform(0, 0.4)
     if rng.random() < 0.4:
         formants = np.hypot(formants, _breath(rng, formants))
-    return _spoken(rng.standard_normal(_LENGTH, np.float32), formants)
+    samples = _spoken(rng.standard_normal(_LENGTH, np.float32), formants)
+    if rng.random() < 0.7:
+        samples += samples.std() * _plosives(rng, level[:, 0])
+    return samples
+
+
+def _plosives(rng: Generator, level: Floats) -> Floats:
+    """For a whisper of unit power, from each frame's level: a click and a pop at abrupt onsets.
+
+    An envelope blurs them away, yet they are the loudest part of many a real whisper.
+    """
+    audible = np.log(level + 0.15 * level.mean())  # a click in a pause is no plosive
+    onsets, _ = find_peaks(audible[2:] - audible[:-2], height=0.8, distance=8)
+    time, nearness = np.arange(RATE // 8) / RATE, rng.uniform(-12, 10)
+
+    def burst(seconds: float, hertz: float, decibels: float) -> Floats:
+        """As much energy as 100 ms of the whisper, at 0 dB."""
+        decay = rng.normal(size=len(time)) * np.exp(-time / seconds)
+        sound = sosfilt(butter(2, hertz, fs=RATE, output="sos"), decay)
+        return np.asarray(sound * 10 ** (decibels / 20) * (RATE / 10 / (sound @ sound)) ** 0.5)
+
+    out = np.zeros(_LENGTH + len(time), np.float32)
+    for onset in onsets[rng.random(len(onsets)) < 0.6]:
+        at = int((onset + rng.uniform(0, 1.5)) * _STFT.hop)
+        click = burst(rng.uniform(0.001, 0.008), rng.uniform(1500, 7900), rng.uniform(-22, -2))
+        pop = burst(2 ** rng.uniform(-8, -5), 2 ** rng.uniform(5.5, 8.3), rng.normal(nearness, 6))
+        out[at : at + len(time)] += click + pop
+    return out[:_LENGTH]
 
 
 def _breath(rng: Generator, formants: Floats) -> Floats:
@@ -136,15 +164,15 @@ def _recorded(kind: str, octaves: float) -> Callable[[Generator, Corpus], Floats
 
 # Each kind, with its share of the bank.
 _KINDS = {
-    _whisper: 32,
+    _whisper: 38,
     _recorded("whisper", 0.3): 1,
     _laugh: 11,
     _recorded("laughter", 0.45): 17,
-    _held: 6,
-    _recorded("singing", 0.35): 10,
-    _recorded("shouting", 0.35): 13,
+    _held: 5,
+    _recorded("singing", 0.35): 8,
+    _recorded("shouting", 0.35): 11,
     _recorded("crying", 0.3): 5,
-    _recorded("children", 0.15): 5,
+    _recorded("children", 0.15): 4,
 }
 
 
