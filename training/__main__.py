@@ -57,7 +57,9 @@ def _figures(name: str, arrays: dict[str, Floats], sources: Sources, clips: int)
         gains = gain.wiener_gain(networks, mean_power(spectra), None, dereverb)
         out = stft.inverse(spectra, len(samples), gains)
         if name == "refiner":
-            out = refiner.refined(networks, stft, noisy, out, None, dereverb)
+            estimate = refiner.averaged(networks, stft, noisy, out, None, dereverb)
+            refiner.refine(networks, spectra, estimate, None, dereverb)
+            out = stft.inverse(estimate, len(samples))
         return out.ravel()
 
     return ", ".join(f"{k} {v:.3f}" for k, v in validate(enhance, sources, clips).items())

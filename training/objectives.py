@@ -60,30 +60,22 @@ def _gain_terms(network: UNet, _: Networks, rng: Generator, sources: Sources) ->
 
 
 def _refiner_terms(network: UNet, others: Networks, rng: Generator, sources: Sources) -> Terms:
-    def shifted(spectrum: Complexes) -> Floats:
-        samples, shift = STFT.inverse(spectrum, (len(spectrum) - 1) * STFT.hop), STFT.hop // 2
-        return np.concatenate([samples[shift:0:-1], samples[:-shift]])
-
-    def prepared(
-        noisy: Complexes, clean: Complexes, noise: Floats | None, dereverb: bool
-    ) -> tuple[np.ndarray, ...]:
-        once = shifted(noisy * gain.wiener_gain(others, power(noisy), noise, dereverb))
-        noisy, clean = STFT.forward(shifted(noisy)), STFT.forward(shifted(clean))
-        (first,) = refiner.averaged(others, STFT, noisy[None], once[None], noise, dereverb)
-        described, share = refiner.describe(noisy[None], first[None], noise, dereverb)
-        return described, share, first, refiner.neighbours(noisy, first, share), clean
+    def prepared(mixed: Complexes, noise: Floats | None, dereverb: bool) -> tuple[np.ndarray, ...]:
+        # Spectra that were shaped bin by bin belong to no sound, and would give false phases.
+        samples = STFT.inverse(mixed[None], (len(mixed) - 1) * STFT.hop)
+        noisy = STFT.forward(samples)
+        gains = gain.wiener_gain(others, power(noisy[0]), noise, dereverb)
+        once = STFT.inverse(noisy, samples.shape[1], gains)
+        first = refiner.averaged(others, STFT, samples, once, noise, dereverb)
+        described, share = refiner.describe(noisy, first, noise, dereverb)
+        return described, share, first[0], refiner.neighbours(noisy[0], first[0], share)
 
     batch = _batch(rng, sources)
-    columns = (
-        batch.noisy.numpy(),
-        batch.clean.numpy(),
-        _known_noises(batch),
-        batch.dereverb.tolist(),
-    )
-    described, share, first, around, clean = _stacked(list(map(prepared, *columns)))
+    rows = map(prepared, batch.noisy.numpy(), _known_noises(batch), batch.dereverb.tolist())
+    described, share, first, around = _stacked(list(rows))
     boost = batch.boost[..., None]
     estimate = refined(network(described), share, first, around) * boost[..., None]
-    terms = loss(estimate, _scaled(clean, boost), batch.narrow)
+    terms = loss(estimate, _scaled(batch.clean, boost), batch.narrow)
     return terms | {"snr": 2 * terms["snr"]}  # the one term that a wrong phase costs dearly
 
 

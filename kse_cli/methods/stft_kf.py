@@ -59,12 +59,16 @@ class StftKf(Method, frozen=True, kw_only=True):
         else:
             gains = _statistical_gain(mean_power(spectra), stft, clip)
         if self.transition:
-            spectra, gains = self._smoothed(spectra, gains)
-        out = stft.inverse(spectra, noisy.shape[1], None if self.transition else gains)
+            smoothed, gains = self._smoothed(spectra, gains)
+            out = stft.inverse(smoothed, noisy.shape[1])
+        else:
+            out = stft.inverse(spectra, noisy.shape[1], gains)
         if self.refine:
-            from kse_cli.dsp.network.refiner import refined
+            from kse_cli.dsp.network.refiner import averaged, refine
 
-            out = refined(shipped, stft, noisy, out, noise, self.dereverb)
+            estimate = averaged(shipped, stft, noisy, out, noise, self.dereverb)
+            refine(shipped, spectra, estimate, noise, self.dereverb)
+            out = stft.inverse(estimate, noisy.shape[1])
         low = gains[:, :BINS]
         return Estimate(out.reshape(clip.samples.shape), np.einsum("tk->t", low) / low.shape[1])
 

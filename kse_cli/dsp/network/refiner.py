@@ -2,7 +2,7 @@
 
 Up to 2 kHz, where harmonics stand apart, it predicts a complex filter over each bin's neighbours
 in time and frequency, the form that a Kalman smoother of higher order takes. Up to 8 kHz it
-corrects the gain. Its frames lie between the first stage's, so it sees what those could not show.
+corrects the gain.
 """
 
 import numpy as np
@@ -18,37 +18,31 @@ FEATURES = OUTPUTS = 12
 _TURN = np.resize(np.array([1, -1], np.float32), SINGLE_BINS)
 
 
-def refined(
+def averaged(
     networks: Networks,
     stft: Stft,
     noisy: Floats,
     first: Floats,
     noise: Floats | None,
     dereverb: bool,
-) -> Floats:
-    """From (channels, samples) before and after the first stage. The channels share one filter."""
-    shift = stft.hop // 2
-    noisy, first = (np.hstack([x[:, shift:0:-1], x]) for x in (noisy, first))
-    heard = stft.forward(noisy)
-    estimate = averaged(networks, stft, heard, first, noise, dereverb)
-    described, share = describe(heard, estimate, noise, dereverb)
-    correct(networks("refiner")(described), share, heard, estimate)
-    return stft.inverse(estimate, noisy.shape[1])[:, shift:]
-
-
-def averaged(
-    networks: Networks,
-    stft: Stft,
-    heard: Complexes,
-    first: Floats,
-    noise: Floats | None,
-    dereverb: bool,
 ) -> Complexes:
-    """The mean of `first` and the first stage run on the frames `heard`: their errors differ."""
+    """From (channels, samples) before and after the first stage: the spectra of the mean of `first`
+    and of that stage run again on the frames in between. Their errors differ."""
+    shift = stft.hop // 2
+    heard = stft.forward(np.pad(noisy, ((0, 0), (shift, 0)), "reflect"))
     # A frame more in front also changes which frames the network's coarse levels pool.
     power = np.pad(mean_power(heard), ((1, 0), (0, 0)), "edge")
     gains = wiener_gain(networks, power, noise, dereverb)[1:]
-    return stft.forward((first + stft.inverse(heard, first.shape[1], gains)) / 2)
+    second = stft.inverse(heard, shift + first.shape[1], gains)[:, shift:]
+    return stft.forward((first + second) / 2)
+
+
+def refine(
+    networks: Networks, noisy: Complexes, first: Complexes, noise: Floats | None, dereverb: bool
+) -> None:
+    """Correct the spectra `first`, in place. The channels share one filter."""
+    described, share = describe(noisy, first, noise, dereverb)
+    correct(networks("refiner")(described), share, noisy, first)
 
 
 def correct(output: Floats, share: Floats, noisy: Complexes, first: Complexes) -> None:
