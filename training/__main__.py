@@ -57,9 +57,7 @@ def _figures(name: str, arrays: dict[str, Floats], sources: Sources, clips: int)
         gains = gain.wiener_gain(networks, mean_power(spectra), None, dereverb)
         out = stft.inverse(spectra, len(samples), gains)
         if name == "refiner":
-            estimate = refiner.averaged(networks, stft, noisy, out, None, dereverb)
-            refiner.refine(networks, spectra, estimate, None, dereverb)
-            out = stft.inverse(estimate, len(samples))
+            out = refiner.refined(networks, stft, noisy, spectra, out, None, dereverb)
         return out.ravel()
 
     return ", ".join(f"{k} {v:.3f}" for k, v in validate(enhance, sources, clips).items())

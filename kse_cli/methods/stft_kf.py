@@ -64,11 +64,9 @@ class StftKf(Method, frozen=True, kw_only=True):
         else:
             out = stft.inverse(spectra, noisy.shape[1], gains)
         if self.refine:
-            from kse_cli.dsp.network.refiner import averaged, refine
+            from kse_cli.dsp.network.refiner import refined
 
-            estimate = averaged(shipped, stft, noisy, out, noise, self.dereverb)
-            refine(shipped, spectra, estimate, noise, self.dereverb)
-            out = stft.inverse(estimate, noisy.shape[1])
+            out = refined(shipped, stft, noisy, spectra, out, noise, self.dereverb)
         low = gains[:, :BINS]
         return Estimate(out.reshape(clip.samples.shape), np.einsum("tk->t", low) / low.shape[1])
 

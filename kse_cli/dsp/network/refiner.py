@@ -18,6 +18,22 @@ FEATURES = OUTPUTS = 12
 _TURN = np.resize(np.array([1, -1], np.float32), SINGLE_BINS)
 
 
+def refined(
+    networks: Networks,
+    stft: Stft,
+    noisy: Floats,
+    spectra: Complexes,
+    first: Floats,
+    noise: Floats | None,
+    dereverb: bool,
+) -> Floats:
+    """Improve the first stage's samples. `spectra` are `noisy`'s. The channels share one filter."""
+    estimate = averaged(networks, stft, noisy, first, noise, dereverb)
+    described, share = describe(spectra, estimate, noise, dereverb)
+    correct(networks("refiner")(described), share, spectra, estimate)
+    return stft.inverse(estimate, noisy.shape[1])
+
+
 def averaged(
     networks: Networks,
     stft: Stft,
@@ -35,14 +51,6 @@ def averaged(
     gains = wiener_gain(networks, power, noise, dereverb)[1:]
     second = stft.inverse(heard, shift + first.shape[1], gains)[:, shift:]
     return stft.forward((first + second) / 2)
-
-
-def refine(
-    networks: Networks, noisy: Complexes, first: Complexes, noise: Floats | None, dereverb: bool
-) -> None:
-    """Correct the spectra `first`, in place. The channels share one filter."""
-    described, share = describe(noisy, first, noise, dereverb)
-    correct(networks("refiner")(described), share, noisy, first)
 
 
 def correct(output: Floats, share: Floats, noisy: Complexes, first: Complexes) -> None:
