@@ -25,16 +25,15 @@ from training.validation import validate
 def _sources(data: Path, work: Path, rate: int, size: int, seed: int) -> tuple[Sources, Sources]:
     """For training and for validation. They take minutes to build, so they are kept."""
     path = work / f"sources-{rate}-{size}-{seed}.pickle"
-    if not path.exists():
+    if path.exists():
+        with open(path, "rb") as kept:
+            training, validation = pickle.load(kept)
+    else:
         seen, held_out = corpus.load(data, rate)
-        built = (
-            Sources.of(np.random.default_rng([seed, 0]), seen, size),
-            Sources.of(np.random.default_rng(0), held_out, min(size, 300)),
-        )
+        training = Sources.of(np.random.default_rng([seed, 0]), seen, size)
+        validation = Sources.of(np.random.default_rng(0), held_out, min(size, 300))
         with atomic.writing(str(path)) as file:
-            pickle.dump(built, file, pickle.HIGHEST_PROTOCOL)
-    with open(path, "rb") as kept:
-        training, validation = pickle.load(kept)
+            pickle.dump((training, validation), file, pickle.HIGHEST_PROTOCOL)
     return training, validation
 
 
