@@ -76,7 +76,10 @@ def _refiner_terms(network: UNet, others: Networks, rng: Generator, sources: Sou
     boost = batch.boost[..., None]
     estimate = refined(network(described), share, first, around) * boost[..., None]
     terms = loss(estimate, _scaled(batch.clean, boost), batch.narrow)
-    return terms | {"snr": 2 * terms["snr"]}  # the one term that a wrong phase costs dearly
+    return terms | {
+        "snr": 2 * terms["snr"],  # the one term that a wrong phase costs dearly
+        "modulation": 3 * terms["modulation"],  # intelligibility in loud noise
+    }
 
 
 def refined(output: Tensor, share: Tensor, first: Tensor, around: Tensor) -> Tensor:
