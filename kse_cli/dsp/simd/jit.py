@@ -12,6 +12,8 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
+from kse_cli.sources import reachable
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Not the "nnan" and "ninf" flags: they would turn an overflow into undefined behaviour.
@@ -28,9 +30,9 @@ def _announce_compiling() -> None:
 
 
 @functools.cache
-def _source_stamp() -> str:
-    """Kernels inline helpers from other files, so a change to any file outdates them all."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+def _source_stamp(source: str) -> str:
+    """Kernels inline helpers from the files that theirs imports, so those outdate them too."""
+    sources = sorted(reachable([Path(source)]))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
@@ -45,7 +47,8 @@ class _Cache(FunctionCache):
     def _select(self, sig: Any, codegen: Any) -> None:
         key = hashlib.sha256(repr((sig, codegen.magic_tuple())).encode()).hexdigest()[:12]
         name = f"{self._impl.filename_base}.{key}"
-        self._cache_file = IndexDataCacheFile(self._cache_path, name, _source_stamp())
+        stamp = _source_stamp(self._py_func.__code__.co_filename)
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         self._select(sig, target_context.codegen())
