@@ -58,8 +58,8 @@ def enhance(
     UsageError
         For a wrong argument or setting.
     """
+    from kse_cli.engine.enhancer import Enhancer
     from kse_cli.methods.config import configure, with_engine_options
-    from kse_cli.methods.engine import Enhancer
 
     chosen = with_engine_options(
         configure(method, config, settings),

@@ -112,7 +112,7 @@ def enhance(
     """
     from kse_cli.batch import outputs, records
     from kse_cli.batch.workers import Workers
-    from kse_cli.methods.engine import Enhancer
+    from kse_cli.engine.enhancer import Enhancer
     from kse_cli.tasks.enhance import noise as noises
     from kse_cli.tasks.enhance import picture
     from kse_cli.tasks.enhance.delivery import Delivery

@@ -10,10 +10,10 @@ from importlib.metadata import version
 from typing import Any
 
 from kse_cli import __version__, atomic
+from kse_cli.engine.identity import identity
 from kse_cli.errors import FileError, UsageError, describe
 from kse_cli.methods.base import Method
 from kse_cli.methods.config import as_dict, restore
-from kse_cli.methods.identity import identity
 from kse_cli.metrics.scores import Scores
 
 FORMAT = 2

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from kse_cli import __version__, enhance, methods
-from kse_cli.methods import segments
+from kse_cli.engine import segments
 from tests.support import COMMAND, METHODS, RATE, kse, read, recordings, snr, table, write
 
 

@@ -15,9 +15,9 @@ from kse_cli.arrays import Floats
 from kse_cli.audio import read
 from kse_cli.audio.formats import Info, Raw, Warn
 from kse_cli.audio.resample import resample
+from kse_cli.engine.enhancer import Enhancer, check_noise
 from kse_cli.errors import FileError, UsageError, describe
 from kse_cli.methods.config import configure
-from kse_cli.methods.engine import Enhancer, check_noise
 
 log = logging.getLogger("kse")
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 
 from kse_cli.batch.workers import Failure, Workers, attempt
-from kse_cli.methods.segments import SECONDS
+from kse_cli.engine.segments import SECONDS
 from kse_cli.tasks.enhance.plan import header
 from kse_cli.tasks.enhance.task import Job, Outcome, Task
 

@@ -15,10 +15,10 @@ from kse_cli.arrays import Floats
 from kse_cli.audio import read
 from kse_cli.audio.formats import VIDEO, Info, Raw, Track, Warn, extension
 from kse_cli.batch import records
+from kse_cli.engine.enhancer import Enhancer, Mapper
+from kse_cli.engine.identity import identity
 from kse_cli.errors import FileError
 from kse_cli.methods.config import as_dict
-from kse_cli.methods.engine import Enhancer, Mapper
-from kse_cli.methods.identity import identity
 from kse_cli.tasks.enhance.delivery import Delivery, write_tracks
 from kse_cli.tasks.enhance.noise import Noise, Sample, Span
 from kse_cli.tasks.enhance.spool import Spool

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from kse_cli import methods
+from kse_cli.engine.enhancer import Enhancer
 from kse_cli.errors import UsageError, unknown
 from kse_cli.methods.base import Method
 from kse_cli.methods.config import as_dict, as_text, build, presets, read_config, settings_of
-from kse_cli.methods.engine import Enhancer
 from kse_cli.metrics.choice import with_ranking
 from kse_cli.reports.tables import BASELINE
 from kse_cli.spelling import plain, spelt, with_keys_spelt

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from kse_cli import atomic
+from kse_cli.engine.identity import identity
 from kse_cli.methods.config import SWEEP_WINNER, as_dict, as_text, as_yaml
-from kse_cli.methods.identity import identity
 from kse_cli.metrics.names import noise_measure, numeric
 from kse_cli.reports import html, plots
 from kse_cli.reports.clips import Source

@@ -16,10 +16,10 @@ from kse_cli.batch.discovery import Listing, find
 from kse_cli.batch.pairing import Partners
 from kse_cli.batch.records import digest
 from kse_cli.batch.workers import Failure, Workers, attempt
+from kse_cli.engine.enhancer import Enhancer
+from kse_cli.engine.identity import identity
 from kse_cli.errors import FileError, UsageError
 from kse_cli.methods.config import as_dict
-from kse_cli.methods.engine import Enhancer
-from kse_cli.methods.identity import identity
 from kse_cli.metrics.scores import Scores, rated, score
 from kse_cli.tasks.journal import Journal, key_of
 from kse_cli.tasks.noises import Mixing

@@ -10,7 +10,7 @@ from pathlib import Path
 from kse_cli.methods.base import Method
 
 _PACKAGE = Path(__file__).parents[1]
-_OURS = ("methods/**/*.py", "dsp/**/*.py", "dsp/network/*.npz", "audio/resample.py")
+_OURS = ("engine/*.py", "methods/**/*.py", "dsp/**/*.py", "dsp/network/*.npz", "audio/resample.py")
 
 
 def identity(method: Method) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from kse_cli.methods import identity as module
+from kse_cli.engine import identity as module
 from kse_cli.methods.config import configure
 from tests.support import ROOT
 
@@ -32,7 +32,7 @@ def test_it_follows_our_code_and_weights_but_not_their_place(identity, tmp_path,
     monkeypatch.setattr(module, "_PACKAGE", copy)
     (copy / "cli/enhance.py").write_text("")
     assert identity(method) == seen[0]
-    for path in (copy / "methods/engine.py", *copy.glob("dsp/network/*.npz")):
+    for path in (copy / "engine/enhancer.py", *copy.glob("dsp/network/*.npz")):
         path.write_bytes(path.read_bytes() + b"#")
         seen.append(identity(method))
     assert len(set(seen)) == len(seen) > 2

@@ -9,9 +9,10 @@ from scipy.signal import butter, chirp, fftconvolve, sosfilt
 
 import kse_cli
 from kse_cli import enhance, evaluate
-from kse_cli.methods import Estimate, Method, rates, segments
+from kse_cli.engine import rates, segments
+from kse_cli.engine.enhancer import Enhancer
+from kse_cli.methods import Estimate, Method
 from kse_cli.methods.config import configure, presets
-from kse_cli.methods.engine import Enhancer
 from tests.support import METHODS, RATE, decibels, snr, white
 
 every_method = pytest.mark.parametrize("method", METHODS)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kse_cli.arrays import Floats
+from kse_cli.engine import rates
+from kse_cli.engine.segments import Segments
 from kse_cli.errors import UsageError
-from kse_cli.methods import rates
 from kse_cli.methods.base import Clip, Estimate, Method
-from kse_cli.methods.segments import Segments
 
 Mapper = Callable[[Callable[[Floats], Floats], Iterable[Floats]], Iterable[Floats]]
 

@@ -1,0 +1,1 @@
+"""Finding damage, estimating missing samples, and following steady tones."""
