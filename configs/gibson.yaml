@@ -1,9 +1,12 @@
 # The iterative filter of Gibson, Koo and Gray, with four iterations.
 method: tapered-itkf
 window: rectangular
+sidelobe_db: 200
 frame_ms: 20
 shift_ms: 20
 order: 10
 noise_order: 0
 iterations: 4
+first_model: noisy
+fixed_lag: true
 oracle_noise: true

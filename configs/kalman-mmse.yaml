@@ -1,10 +1,12 @@
 # Their baseline with the model from the MMSE-STSA estimate.
 method: tapered-itkf
 window: rectangular
+sidelobe_db: 200
 frame_ms: 20
 shift_ms: 20
 order: 10
 noise_order: 0
 iterations: 1
 first_model: mmse
+fixed_lag: true
 oracle_noise: true

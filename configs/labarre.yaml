@@ -2,9 +2,13 @@
 method: dual-kf
 frame_ms: 32
 overlap: false
+order: 10
 noise_order: 0
 passes: 3
 start: power
+floor_db: -30
 spread: 0.1
+walk: 0
+learn_noise: false
 fixed_lag: false
 oracle_noise: true

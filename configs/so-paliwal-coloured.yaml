@@ -7,4 +7,6 @@ shift_ms: 10
 order: 10
 noise_order: 4
 iterations: 2
+first_model: noisy
+fixed_lag: true
 oracle_noise: true

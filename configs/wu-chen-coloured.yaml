@@ -5,5 +5,9 @@ taps: 16
 order: 1
 noise_order: 1
 formulation: difference
+step: 0.02
+beta: 0.95
+alpha: 0.9
 floor_db: -20
+ideal: false
 oracle_noise: true
