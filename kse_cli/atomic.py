@@ -21,8 +21,11 @@ _starting = threading.Lock()
 
 # This runs twice for each of thousands of short files, so it avoids pathlib and needless calls.
 @contextlib.contextmanager
-def writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A new file that takes `path`'s name when the block ends without error."""
+def writing(path: str | os.PathLike[str], tidy: bool = True) -> Iterator[BinaryIO]:
+    """A new file that takes `path`'s name when the block ends without error.
+
+    `tidy` first clears its folder of what killed runs left. For many files, do that once instead.
+    """
     try:
         mode = _mode(path)
         if mode and not stat.S_ISREG(mode):  # a device or a pipe cannot be replaced
@@ -30,7 +33,10 @@ def writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
                 yield stream
             return
         target = os.path.realpath(path) if os.path.islink(path) else path  # a link stays a link
-        file = _create(os.path.dirname(target) or os.curdir)
+        folder = os.path.dirname(target) or os.curdir
+        if tidy:
+            remove_leftovers(folder)
+        file = _create(folder)
         try:
             with file:
                 if mode:
@@ -86,6 +92,23 @@ def remove_leftovers(folder: str | os.PathLike[str]) -> None:
             if sys.platform == "win32":
                 file.close()
             partial.unlink()
+
+
+def ignores_case(folder: str) -> bool:
+    """Whether names that differ only in case are one file here. Only trying can tell."""
+    with contextlib.suppress(OSError):
+        file = _create(folder)
+        try:
+            return os.path.exists(os.path.join(folder, os.path.basename(file.name).upper()))
+        finally:
+            _discard(file)
+    return False
+
+
+def _discard(file: BinaryIO) -> None:
+    file.close()
+    Path(file.name).unlink(missing_ok=True)
+    _unfinished.discard(file.name)
 
 
 def abandon() -> None:

@@ -11,6 +11,10 @@ class FileError(Exception):
     """One file cannot be read or written. The message names it."""
 
 
+class InTheWay(FileError):
+    """An output's name is taken, by a file that is no result of the same input."""
+
+
 def unknown(what: str, name: object, allowed: Iterable[str]) -> UsageError:
     """The error for a name that is not one of `allowed`, with the nearest spelling."""
     import difflib

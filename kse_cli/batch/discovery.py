@@ -34,6 +34,14 @@ def identity(path: str) -> Identity | None:
     return status.st_dev, status.st_ino
 
 
+def absolute(path: str) -> str:
+    """As `os.path.abspath`, which takes `link/../a` for `a`, though it may be another file."""
+    if os.pardir in path and os.pardir in (parts := path.split(os.sep)):
+        end = len(parts) - parts[::-1].index(os.pardir)
+        path = os.path.join(os.path.realpath(os.sep.join(parts[:end])), *parts[end:])
+    return os.path.abspath(path)
+
+
 def find(path: str, excluding: Iterable[str] = ()) -> Listing:
     """As `listed`, but a folder with no audio is an error."""
     listing = listed(path, excluding)

@@ -1,16 +1,55 @@
-"""Name the outputs, so that none lands on another or on an input."""
+"""Name the outputs, so that none lands on another."""
 
+import functools
 import logging
 import os
 import posixpath
+import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 
+from kse_cli import atomic
 from kse_cli.audio.formats import WRITABLE, extension, is_audio
 from kse_cli.batch.discovery import Listing, identity
 from kse_cli.errors import UsageError, unknown
 
 log = logging.getLogger("kse")
+
+MARK = ".cleaned"  # ends the stem of an output that goes beside its input
+
+
+def folded(name: str) -> str:
+    """Equal for names that are one file on macOS or Windows."""
+    return unicodedata.normalize("NFD", name).casefold()
+
+
+class Locator:
+    """Tells where a file will be written, though it and its folder may not exist yet."""
+
+    def __init__(self) -> None:
+        self._anchor = functools.lru_cache(1024)(_anchor)
+        self._ignores_case = functools.cache(atomic.ignores_case)
+
+    def of(self, path: str, any_case: bool = False) -> Hashable:
+        """Equal for two paths that would be one file: on any disk, or with `any_case` on some."""
+        folder, name = os.path.split(os.path.realpath(path) if os.path.islink(path) else path)
+        _, existing, rest = self._anchor(folder)
+        return existing, folded(rest + name) if any_case else rest + name
+
+    def are_one(self, path: str, other: str) -> bool:
+        """For two that are equal in any case. Only then is the disk tried."""
+        return self.of(path) == self.of(other) or self._ignores_case(
+            self._anchor(os.path.dirname(path))[0]
+        )
+
+
+def _anchor(folder: str) -> tuple[str, Hashable, str]:
+    """The nearest folder that exists, its identity, and the way from there."""
+    folder, rest = os.path.realpath(folder), ""
+    while not (existing := identity(folder)) and os.path.basename(folder):
+        folder, name = os.path.split(folder)
+        rest = f"{name}/{rest}"
+    return folder, existing or folder, rest
 
 
 def checked_format(name: str, allowed: Collection[str] = WRITABLE) -> str:
@@ -44,17 +83,28 @@ def converted(names: list[str], suffixes: list[str]) -> list[str]:
         name if extension(name) == suffix else f"{posixpath.splitext(name)[0]}.{suffix}"
         for name, suffix in zip(names, suffixes, strict=True)
     ]
-    counts = Counter(outputs)
+    counts = Counter(map(folded, outputs))
     for index, name in enumerate(names):
-        if counts[output := outputs[index]] > 1 and output != name:
+        if counts[folded(output := outputs[index])] > 1 and output != name:
             log.warning(
                 f"{name}: another input also maps to {output}, so its output keeps both extensions"
             )
             outputs[index] = f"{name}.{suffixes[index]}"
-    for name, count in Counter(outputs).most_common(1):
-        if count > 1:
-            raise UsageError(f"{count} inputs would all be written to {name}; rename one")
     return outputs
+
+
+def check_distinct(sources: Iterable[str], targets: Iterable[str]) -> None:
+    """Refuse if two different files would be written to one."""
+    locator = Locator()
+    taken: dict[Hashable, list[tuple[str, str]]] = {}
+    for source, target in zip(sources, targets, strict=True):
+        rivals = taken.setdefault(locator.of(target, any_case=True), [])
+        for rival, its_target in rivals:
+            if identity(rival) != identity(source) and locator.are_one(target, its_target):
+                raise UsageError(
+                    f"{rival} and {source} would both be written to {target}; rename one"
+                )
+        rivals.append((source, target))
 
 
 def check_file(path: str, file_format: str | None, allowed: Collection[str] = WRITABLE) -> None:

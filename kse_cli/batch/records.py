@@ -13,14 +13,14 @@ import json
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 import msgspec
 import xxhash
 
 from kse_cli import atomic, methods
 from kse_cli.batch.discovery import STATE_FOLDER
-from kse_cli.errors import FileError, describe
+from kse_cli.errors import FileError, InTheWay, describe
 from kse_cli.methods.config import as_dict, restore, settings_of, with_engine_options
 
 FORMAT = 2
@@ -41,6 +41,11 @@ def digest(path: str, new_hash: Callable[[], Any] = hashlib.sha256) -> str:
     except OSError as error:
         raise FileError(f"{path}: cannot be read: {describe(error)}") from None
     return str(hashed.hexdigest())
+
+
+def digest_of_size(path: str, size: int) -> str:
+    """By the hash that gives this many digits, to compare with a digest from any record."""
+    return digest(path, _HASHES[1 if size == 64 else FORMAT])
 
 
 @dataclass(frozen=True)
@@ -69,13 +74,13 @@ def produce(
         defaults = _defaults(config["method"])
         record["defaulted"] = [key for key in defaults if config[key] == defaults[key]]
     try:
-        with atomic.writing(output) as file:
+        with atomic.writing(output, tidy=False) as file:
             write(file)
             if not overwrite and state(output, recipe) != "missing":
                 raise _AlreadyThere
             file.flush()
             record["output"] = Content(file.name).digest
-            with atomic.writing(_record_path(output)) as record_file:
+            with atomic.writing(_record_path(output), tidy=False) as record_file:
                 record_file.write(json.dumps(record).encode())
     except _AlreadyThere:
         return False
@@ -101,13 +106,20 @@ def state(output: str, recipe: Recipe) -> State:
     except (OSError, ValueError, LookupError, TypeError):
         cause = "kse has no record of making it"
     else:
-        if stored != wanted:
-            cause = "it was made from another input or with other settings"
+        if stored.get("input") != wanted.get("input"):
+            cause = "it was made from another input"
         elif content != digest(output, new_hash):
             cause = "it has changed since kse made it"
+        elif stored != wanted:
+            raise FileError(
+                f"{output}: it exists, and it was made with other settings; "
+                "add --overwrite to replace it"
+            )
         else:
             return "current" if same_code else "outdated"
-    raise FileError(f"{output}: it exists, and {cause}; add --overwrite to replace it")
+    raise InTheWay(
+        f"{output}: it exists, and {cause}; add --overwrite to replace it, or choose another output"
+    )
 
 
 def is_finished(output: str, recipe: Recipe) -> bool:
@@ -120,6 +132,28 @@ def is_finished(output: str, recipe: Recipe) -> bool:
 def is_ours(path: str) -> bool:
     """Whether kse ever wrote an output by this name."""
     return os.path.exists(_record_path(path))
+
+
+class Lineage(NamedTuple):
+    """Digests of what an output was made from, and of what it was then."""
+
+    source: str
+    result: str
+
+
+def lineage(path: str) -> Lineage | None:
+    try:
+        with open(_record_path(path), "rb") as file:
+            record = json.load(file)
+        return Lineage(str(record["recipe"]["input"]), str(record["output"]))
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
+def is_untouched(path: str) -> bool:
+    """Whether this is an output of kse's, still as it was written."""
+    made = lineage(path)
+    return made is not None and made.result == digest_of_size(path, len(made.result))
 
 
 def remove_leftovers(outputs: Iterable[str]) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from kse_cli.batch.process import prepare_worker
-from kse_cli.errors import FileError, UsageError
+from kse_cli.errors import FileError, InTheWay, UsageError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,6 +21,7 @@ class Failure:
 
     reason: str
     named: bool = False  # the reason already names its file
+    in_the_way: bool = False  # its output's name is taken by something else
 
     def of(self, path: str) -> str:
         return self.reason if self.named else f"{path}: {self.reason}"
@@ -30,7 +31,7 @@ def attempt(function: Callable[[Item], Result], item: Item) -> Result | Failure:
     try:
         return function(item)
     except FileError as error:
-        return Failure(str(error), named=True)
+        return Failure(str(error), named=True, in_the_way=isinstance(error, InTheWay))
     except (UsageError, ArithmeticError) as error:
         return Failure(str(error))
     except MemoryError:

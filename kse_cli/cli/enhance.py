@@ -110,13 +110,14 @@ def enhance(
     A folder's tree is mirrored. Outputs that are already finished are skipped, so the same command
     resumes a run. '-' is stdin or stdout.
     """
-    from kse_cli.batch import outputs, records
+    from kse_cli.batch import outputs
+    from kse_cli.batch.discovery import absolute
     from kse_cli.batch.workers import Workers
     from kse_cli.engine.enhancer import Enhancer
     from kse_cli.tasks.enhance import noise as noises
     from kse_cli.tasks.enhance import picture
     from kse_cli.tasks.enhance.delivery import Delivery
-    from kse_cli.tasks.enhance.inputs import TWO_PATHS, Request
+    from kse_cli.tasks.enhance.inputs import Request
     from kse_cli.tasks.enhance.plan import FORMATS, Plan
     from kse_cli.tasks.enhance.task import Task
 
@@ -127,11 +128,10 @@ def enhance(
     reference = _reference(method, clean, noise)
     if (scheduler or report) and "-" in (*request.sources, request.output):
         raise UsageError("--scheduler and --report work on files, not on '-'; give file names")
-    if scheduler:  # its workers have working folders of their own
-        request = request.absolute()
-        reference, removed = (path and os.path.abspath(path) for path in (reference, removed))
+    if scheduler:
+        request = request.for_a_cluster()
+        reference, removed = (path and absolute(path) for path in (reference, removed))
     file_format = file_format and outputs.checked_format(file_format, FORMATS)
-    outputs.check_reports(plot, report)
     if plot:
         picture.check(plot)
     raw = _raw(raw_rate, raw_type, raw_channels)
@@ -145,14 +145,13 @@ def enhance(
         plan = Plan.of(request, file_format, keep_picture, reference, raw)
         if plot or removed:
             _check_extras(request, plan, removed)
-        plan.protect([method_options["config"], clean, noise], [plot, report, removed])
-        tally, seconds = _run(task, plan, Workers(jobs, scheduler), report)
+        plan.protect(
+            [method_options["config"], clean, noise], [request.output, removed], [plot, report]
+        )
+        tally, seconds = _run(task, plan, Workers(jobs, scheduler), report, request.advice)
         if plot and not tally["failed"]:
             picture.draw(plot, task, plan.jobs[0])
 
-    foreign = os.path.isfile(paths[-1]) and not records.is_ours(paths[-1])
-    if request.two_paths and tally["failed"] and foreign:
-        log.info(TWO_PATHS)
     summary = common.outcomes(tally)
     if tally["done"]:
         summary += f"; {clock(seconds)} of audio in {clock(time.perf_counter() - began)}"
@@ -216,6 +215,7 @@ def _raw(rate: int | None, kind: str | None, channels: int | None) -> "Raw | Non
 
 def _check_extras(request: "Request", plan: "Plan", removed: str | None) -> None:
     from kse_cli.audio.formats import WRITABLE, extension
+    from kse_cli.batch.outputs import Locator
 
     if len(plan.jobs) > 1 or any(map(os.path.isdir, request.sources)):
         raise UsageError(
@@ -225,12 +225,13 @@ def _check_extras(request: "Request", plan: "Plan", removed: str | None) -> None
         )
     if removed and (extension(os.path.basename(removed)) not in WRITABLE or os.path.isdir(removed)):
         raise UsageError(f"--removed {removed}: give an audio file's name, like removed.wav")
-    if removed and any(os.path.realpath(removed) == os.path.realpath(j.output) for j in plan.jobs):
+    locate = functools.partial(Locator().of, any_case=True)
+    if removed and any(locate(removed) == locate(job.output) for job in plan.jobs):
         raise UsageError(f"--removed {removed}: it is the output too; give it a name of its own")
 
 
 def _run(
-    task: "Task", plan: "Plan", workers: "Workers", report: str | None
+    task: "Task", plan: "Plan", workers: "Workers", report: str | None, advice: str
 ) -> tuple[Counter[str], float]:
     """The count of each outcome, and the seconds of audio enhanced."""
     from kse_cli.batch import records
@@ -251,7 +252,7 @@ def _run(
             tally["failed"] += 1
             add_row({"file": path, "outcome": "failed", "note": problem})
         remove_leftovers()
-        for job, outcome in run(task, plan.jobs, workers, advance):
+        for job, outcome in run(task, plan.jobs, workers, advance, advice):
             for note in outcome.notes:
                 log.warning(note)
             tally[outcome.status] += 1

@@ -40,7 +40,7 @@ def mix(
 
     Several noises or SNRs go into subfolders like white_5dB. A manifest.csv says what was done.
     """
-    from kse_cli.batch import outputs, records
+    from kse_cli.batch import originals, outputs, records
     from kse_cli.batch.discovery import find
     from kse_cli.batch.workers import Failure, Workers
     from kse_cli.tasks import mix as task
@@ -57,10 +57,11 @@ def mix(
             for name, path in zip(listing.names, paths, strict=True)
         ]
     targets = [job.output for job in work]
-    noise_files = (path for mixing in conditions for path in mixing.noise.files)
-    outputs.protect([*map(listing.path, listing.names), *noise_files], targets)
     folder = os.path.dirname(output) if targets == [output] else output
     manifest = os.path.join(folder, task.MANIFEST)
+    noise_files = (path for mixing in conditions for path in mixing.noise.files)
+    outputs.check_distinct((job.source for job in work), targets)
+    originals.protect([*map(listing.path, listing.names), *noise_files], targets, [manifest])
     earlier = task.earlier_rows(manifest, overwrite)
 
     interrupts.cleanups.append(functools.partial(records.remove_leftovers, targets))

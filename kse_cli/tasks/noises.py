@@ -12,7 +12,7 @@ import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.audio.read import probe
-from kse_cli.batch.discovery import find, identity
+from kse_cli.batch.discovery import absolute, find, identity
 from kse_cli.batch.records import digest
 from kse_cli.errors import FileError, UsageError, unknown
 from kse_cli.spelling import plain
@@ -42,7 +42,7 @@ class NoiseSource:
             return cls(plain(text))
         if not os.path.exists(text):
             raise unknown("noise", text, (*GENERATED, "a file or folder that exists"))
-        listing = find(os.path.abspath(text), excluding)
+        listing = find(absolute(text), excluding)
         ours = set(map(identity, excluding)) - {None} if listing.is_folder else set()
         files = tuple(p for p in map(listing.path, listing.names) if identity(p) not in ours)
         if not files:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kse_cli.batch import records
-from kse_cli.batch.discovery import Listing
+from kse_cli.batch.discovery import STATE_FOLDER, Listing, absolute, identity
+from kse_cli.batch.outputs import MARK
 from kse_cli.errors import UsageError
 
 log = logging.getLogger("kse")
 
 TWO_PATHS = "two paths are an input and its output, so to clean both, add -o FOLDER"
-_MARK = ".cleaned"
+_SAME_NAMES = "if inputs from several folders share a name, --list keeps them apart"
 
 
 class Request(NamedTuple):
@@ -23,8 +24,12 @@ class Request(NamedTuple):
 
     @classmethod
     def of(cls, paths: list[str], output: str | None) -> "Request":
-        if output is None and len(paths) == 2 and not _is_result_of(*paths):
-            return cls(paths[:1], paths[1], two_paths=True)
+        if output is None and len(paths) == 2:
+            if _is_cleaned_folder_of(*paths):
+                log.info(f"left out {paths[0]}, which is kse's own earlier output")
+                return cls(paths[1:], paths[0])
+            if not _is_result_of(*paths):
+                return cls(paths[:1], paths[1], two_paths=True)
         if len(paths) > 1 and "-" in [*paths, output]:
             raise UsageError("'-' is for one input and its output; give file names")
         if output is not None:
@@ -32,32 +37,40 @@ class Request(NamedTuple):
         if paths == ["-"]:
             return cls(paths, "-")
         if len(paths) == 1 and os.path.isdir(folder := paths[0]):
-            name = os.path.normpath(folder)
-            return cls(paths, (name if name.strip("./") else os.path.abspath(name)) + _MARK)
+            name = absolute(folder) if os.pardir in Path(folder).parts else os.path.normpath(folder)
+            return cls(paths, (name if name.strip("./") else absolute(name)) + MARK)
         if len(paths) > 1 and (any(map(os.path.isdir, paths)) or not os.path.exists(paths[-1])):
             raise UsageError(
                 f"these {len(paths)} paths are not all input files; give the output folder with -o"
             )
         return cls(paths, None)
 
-    def absolute(self) -> "Request":
+    @property
+    def advice(self) -> str:
+        """What the user may have meant, if something else is in an output's way."""
+        if self.two_paths:
+            return TWO_PATHS
+        return _SAME_NAMES if self.output else ""
+
+    def for_a_cluster(self) -> "Request":
+        """Its workers have working folders of their own."""
         return self._replace(
-            sources=list(map(os.path.abspath, self.sources)),
+            sources=list(map(absolute, self.sources)),
             output=self.output and os.path.join(os.getcwd(), self.output),
         )
 
 
 def beside(path: str) -> str:
     stem, suffix = os.path.splitext(path)
-    return stem + _MARK + suffix
+    return stem + MARK + suffix
 
 
 def _stem(path: str) -> str:
-    return os.path.splitext(os.path.abspath(path))[0]
+    return os.path.splitext(absolute(path))[0]
 
 
 def _cleaned_stems(original: str) -> set[str]:
-    return {_stem(original) + _MARK, os.path.abspath(original) + _MARK}
+    return {_stem(original) + MARK, absolute(original) + MARK}
 
 
 def _is_result_of(path: str, original: str) -> bool:
@@ -66,15 +79,21 @@ def _is_result_of(path: str, original: str) -> bool:
     return named and os.path.isfile(original) and records.is_ours(path)
 
 
+def _is_cleaned_folder_of(path: str, original: str) -> bool:
+    """After `kse enhance corpus/`, `*/` may give corpus.cleaned/ corpus/."""
+    named = os.path.isdir(original) and identity(path) == identity(absolute(original) + MARK)
+    return named and any(STATE_FOLDER in folders for _, folders, _ in os.walk(path))
+
+
 def drop_repeats(listings: list[Listing], output: str | None) -> None:
     """Of files that are given twice, and of earlier outputs that a glob took in."""
-    paths = {os.path.abspath(each.path(name)) for each in listings for name in each.names}
-    earlier = {path for path in paths if _stem(path).endswith(_MARK)}
+    paths = {absolute(each.path(name)) for each in listings for name in each.names}
+    earlier = {path for path in paths if _stem(path).endswith(MARK)}
     if output is not None:
         # Into a folder, a cleaned file is an input like any other, unless its original is one too.
         results = {stem for path in paths for stem in _cleaned_stems(path)} if earlier else set()
         earlier = {path for path in earlier if _stem(path) in results}
-        folder = os.path.join(os.path.abspath(output), "")
+        folder = os.path.join(absolute(output), "")
         inside = {path for path in paths if path.startswith(folder)}
         earlier |= inside if inside != paths else set()
     earlier = set(filter(records.is_ours, earlier))
@@ -83,7 +102,7 @@ def drop_repeats(listings: list[Listing], output: str | None) -> None:
         log.info(f"left out {len(earlier)} of kse's own earlier outputs, such as {example}")
         paths -= earlier
     for listing in listings:
-        given = {name: os.path.abspath(listing.path(name)) for name in listing.names}
+        given = {name: absolute(listing.path(name)) for name in listing.names}
         listing.names = [name for name, path in given.items() if path in paths]
         paths.difference_update(given.values())
 
@@ -93,8 +112,7 @@ def places(listings: list[Listing]) -> list[str]:
     if len(listings) == 1:
         return listings[0].names
     given = [
-        os.path.abspath(each.root if each.is_folder else each.path(each.names[0]))
-        for each in listings
+        absolute(each.root if each.is_folder else each.path(each.names[0])) for each in listings
     ]
     tops = list(map(os.path.basename, given))
     if len({top.casefold() for top in tops}) < len(tops):  # then their folders tell them apart

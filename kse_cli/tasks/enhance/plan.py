@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from kse_cli.audio import read
 from kse_cli.audio.formats import VIDEO, WRITABLE, Info, Raw, extension, is_audio
-from kse_cli.batch import outputs
+from kse_cli.batch import originals, outputs
 from kse_cli.batch.discovery import Listing, find, listed
 from kse_cli.batch.pairing import Partners
 from kse_cli.batch.workers import Failure, attempt
@@ -58,6 +58,7 @@ class Plan:
         names = [name for each in listings for name in each.names]
         sources = [each.path(name) for each in listings for name in each.names]
         targets = _outputs(request, listings, sources, file_format, keep_picture)
+        outputs.check_distinct(sources, targets)
         partners = Partners(find(clean, [*excluding, *request.sources])) if clean else None
         jobs = []
         for name, source, target, seconds in zip(
@@ -72,12 +73,16 @@ class Plan:
         return cls(jobs, problems, others)
 
     def protect(
-        self, more_inputs: Iterable[str | None], more_outputs: Iterable[str | None]
+        self,
+        more_reads: Iterable[str | None],
+        more_outputs: Iterable[str | None],
+        reports: Iterable[str | None],
     ) -> None:
-        read_from = (path for job in self.jobs for path in (job.source, job.clean))
-        outputs.protect(
-            filter(None, [*read_from, *more_inputs, *(path for path, _ in self.problems)]),
-            filter(None, [*(job.output for job in self.jobs), *more_outputs]),
+        reads = (path for job in self.jobs for path in (job.source, job.clean))
+        originals.protect(
+            [*reads, *more_reads, *(path for path, _ in self.problems)],
+            [*(job.output for job in self.jobs), *more_outputs],
+            reports,
         )
 
 

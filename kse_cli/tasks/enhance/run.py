@@ -12,14 +12,22 @@ _WORTH_A_PROCESS = 60  # seconds of audio, where opening a file counts as one
 
 
 def run(
-    task: Task, jobs: list[Job], workers: Workers, advance: Callable[[float], None]
+    task: Task,
+    jobs: list[Job],
+    workers: Workers,
+    advance: Callable[[float], None],
+    advice: str = "",
 ) -> Iterator[tuple[Job, Outcome]]:
-    """Yield outcomes as they come, and tell `advance` of the seconds of audio that are done."""
+    """Yield outcomes as they come, and tell `advance` of the seconds of audio that are done.
+
+    `advice` is added where a file that is no result of its input is in an output's way.
+    """
 
     def outcome(job: Job, result: Outcome | Failure) -> Outcome:
         if isinstance(result, Failure):
             info = header(job.source, task.raw)
-            return Outcome("failed", info.seconds if info else 0.0, 0.0, [result.of(job.source)])
+            note = result.of(job.source) + (f"; {advice}" if advice and result.in_the_way else "")
+            return Outcome("failed", info.seconds if info else 0.0, 0.0, [note])
         return result
 
     total = sum(job.seconds for job in jobs)

@@ -1,0 +1,165 @@
+"""The rule that every command checks before it writes: originals are never written to.
+
+An original is a file that the run reads, or a recording from which one of its inputs seems to have
+been made. Files are compared by what they are, whatever their spelling, links or case.
+"""
+
+import functools
+import os
+import re
+from collections.abc import Hashable, Iterable, Iterator
+
+import numpy as np
+
+from kse_cli.audio.formats import HEADERLESS, extension, is_audio
+from kse_cli.batch import records
+from kse_cli.batch.discovery import STATE_FOLDER, Identity, absolute, identity, listed
+from kse_cli.batch.outputs import MARK, Locator, folded
+from kse_cli.errors import UsageError
+
+_MARKED_FOLDER = re.compile(rf"({re.escape(MARK)})+(?=[/\\]|$)", re.IGNORECASE)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\x7f]")
+_PICTURES = b"\x89PNG", b"\xff\xd8\xff", b"%PDF"
+
+
+def protect(
+    reads: Iterable[str | None],
+    outputs: Iterable[str | None] = (),
+    reports: Iterable[str | None] = (),
+) -> None:
+    """Raise a UsageError if an output or a report would land on an original, or on a report.
+
+    `reads` are all the files that the run reads or was given. A folder among them stands for
+    itself and for the recordings in it that kse did not make. `reports` are the tables, pages and
+    plots, which replace older ones without asking. Each is gone through once at most, and None is
+    passed over.
+    """
+    originals, locator = _Originals(filter(None, reads)), Locator()
+    taken: dict[Hashable, str] = {}
+    for path in filter(None, reports):
+        originals.check(path)
+        _check_report(path)
+        if (place := locator.of(path, any_case=True)) in taken:
+            raise UsageError(f"{path}: two reports would be written to it; give each its own name")
+        taken[place] = path
+    for path in filter(None, outputs):
+        originals.check(path)
+        if taken and (report := taken.get(locator.of(path, any_case=True))):
+            raise UsageError(f"{report}: it is the output {path} too; give it a name of its own")
+
+
+class _Originals:
+    """Keeps 8 bytes for each sign of an original, since a list may name millions of files."""
+
+    def __init__(self, reads: Iterable[str]) -> None:
+        self._reads = reads
+        self._digest_sizes: set[int] = set()  # which tell the hashes that the records used
+        self._about_folder = functools.lru_cache(1024)(_about_folder)
+
+    def check(self, path: str) -> None:
+        if not (file := identity(path)):
+            return
+        if self._has("read", file):
+            raise UsageError(
+                f"{path}: it is an input, and inputs are never written to; choose another output"
+            )
+        if os.path.isfile(path) and (self._is_source(path) or self._is_namesake(path)):
+            raise UsageError(
+                f"{path}: it looks like the original of an input, and originals are never written "
+                "to; give the original as the input, or choose another output with -o"
+            )
+
+    def _is_source(self, path: str) -> bool:
+        """Whether an input's record says that it was made from this content."""
+        if not self._digest_sizes:  # no input has a record
+            return False
+        if (made := records.lineage(path)) and self._has("result", made.source):
+            return False  # it was made from an input, so a resumed run need not read it all
+        return any(self._has("source", records.digest_of_size(path, n)) for n in self._digest_sizes)
+
+    def _is_namesake(self, path: str) -> bool:
+        """Whether an input has the name that kse would give to this recording's result."""
+        for spelling in {path, os.path.realpath(path)} if os.path.islink(path) else {path}:
+            folder, name = os.path.split(spelling)
+            names = {folded(name), folded(os.path.splitext(name)[0])}
+            home = self._about_folder(folder)[0]
+            if any(self._has("name", home, each) for each in names):
+                return _may_be_recording(path) and not records.is_untouched(path)
+        return False
+
+    def _has(self, *sign: Hashable) -> bool:
+        at = self._signs.searchsorted(wanted := hash(sign))
+        return bool(at < len(self._signs) and self._signs[at] == wanted)
+
+    @functools.cached_property
+    def _signs(self) -> np.ndarray:
+        """Gathered only once something is in the way, which on a first run nothing is."""
+        signs = (sign for path in self._reads for sign in self._signs_of(path))
+        hashes = np.fromiter(map(hash, signs), np.int64)
+        hashes.sort()
+        return hashes
+
+    def _signs_of(self, path: str) -> Iterator[tuple[Hashable, ...]]:
+        yield "read", identity(path)
+        if os.path.isdir(path):
+            listing = listed(path, headerless=True)
+            for file in map(listing.path, listing.names):
+                if not records.is_ours(file):
+                    yield "read", identity(file)
+            return
+        folder, name = os.path.split(path)
+        home, unmarked_homes, has_records = self._about_folder(folder)
+        stems = [folded(os.path.splitext(name)[0])]
+        while stems[-1].endswith(MARK):
+            stems.append(stems[-1].removesuffix(MARK))
+        yield from (("name", home, stem) for stem in stems[1:])
+        yield from (("name", other, stem) for other in unmarked_homes for stem in stems)
+        if has_records and (made := records.lineage(path)):
+            yield "result", made.result
+            if made.source != made.result:  # silence, for one, comes out as it went in
+                self._digest_sizes.add(len(made.source))
+                yield "source", made.source
+
+
+def _about_folder(folder: str) -> tuple[Identity | None, set[Identity], bool]:
+    """Its identity, those of `corpus/a` if it is `corpus.cleaned/a`, and whether it has records."""
+    unmarked = {
+        identity(path[:end] + path[mark.end() :])
+        for path in {absolute(folder), os.path.realpath(folder)}
+        for mark in _MARKED_FOLDER.finditer(path)
+        for end in range(mark.start(), mark.end(), len(MARK))
+    }
+    has_records = os.path.isdir(os.path.join(folder, STATE_FOLDER))
+    return identity(folder or os.curdir), set(filter(None, unmarked)), has_records
+
+
+def _check_report(path: str) -> None:
+    if path == "-":
+        raise UsageError("a report cannot go to '-'; give it a file name")
+    if os.path.isdir(path):
+        kind = "a folder"
+    elif _has_audio_name(path):
+        kind = "an audio file's name"
+    elif _may_be_recording(path):
+        kind = "neither text nor a picture, and may be a recording"
+    else:
+        return
+    raise UsageError(f"{path}: it is {kind}; give the report a file name of its own")
+
+
+def _has_audio_name(path: str) -> bool:
+    names = map(os.path.basename, (path, os.path.realpath(path)))
+    return any(is_audio(name) or extension(name) in HEADERLESS for name in names)
+
+
+def _may_be_recording(path: str) -> bool:
+    """Headerless samples have no mark of their own, so this is all but text and pictures."""
+    if _has_audio_name(path):
+        return True
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(4096)
+    text = head.decode("utf-16" if head.startswith(b"\xff\xfe") else "utf-8", "replace")
+    is_text = not _CONTROL.search(text) and ("\n" in text or text.isascii())
+    return not (is_text or head.startswith(_PICTURES))
