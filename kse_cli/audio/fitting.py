@@ -11,12 +11,15 @@ from kse_cli.audio import layouts, pcm, resample
 from kse_cli.audio.containers import wav
 from kse_cli.audio.formats import (
     CODEC_RATES,
+    HEADERLESS,
+    RAW_TYPES,
     VIDEO,
     WRITABLE,
     Info,
     Track,
     Warn,
     extension,
+    raw_type,
 )
 
 # For each encoding, those that can stand in for it, best first. Others decode to 16 bits.
@@ -45,6 +48,10 @@ def fitted(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Trac
     lossy = subtype in CODEC_RATES
     if lossy and source.subtype in pcm.BITS and extension(source.path) == extension(name):
         warn(f"it is lossless, and its output is {subtype}; to keep all of it, write FLAC or MKV")
+    if source.kbps and not lossy:
+        warn("its output is lossless, so --bitrate has nothing to set")
+    if file_format == "RAW" and not source.raw_type and not source.raw:
+        warn(f"its output is {raw_type(source)}, {source.channels} channel(s) at {rate} Hz")
     if subtype not in pcm.FLOATS:
         audio = _within_full_scale(audio, warn)
 
@@ -70,14 +77,9 @@ def fitted(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Trac
 def _encoding(name: str, source: Info) -> tuple[str, str]:
     """The format and subtype. Opus stays Opus, and lossless stays lossless, where they can."""
     if muxer := VIDEO.get(extension(name)):
-        if muxer == "webm" or (source.subtype == "OPUS" and muxer != "mov"):
-            return muxer, "OPUS"
-        if muxer != "mp4" and source.subtype in pcm.FLOATS:
-            return muxer, "FLOAT"
-        if muxer != "mp4" and source.subtype in pcm.BITS:
-            codec = "PCM" if muxer == "mov" or source.channels > 8 else "FLAC"
-            return muxer, f"{codec}_{24 if pcm.BITS[source.subtype] > 16 else 16}"
-        return muxer, "AAC"
+        return muxer, _beside_picture(muxer, source)
+    if extension(name) in HEADERLESS:
+        return "RAW", RAW_TYPES[raw_type(source)][0]
     file_format, subtype = WRITABLE[extension(name)]
     same_kind = extension(source.path) == extension(name)
     if same_kind and subtype == "VORBIS" and source.subtype == "OPUS":
@@ -85,10 +87,24 @@ def _encoding(name: str, source: Info) -> tuple[str, str]:
     return file_format, subtype or _nearest_subtype(file_format, source.subtype)
 
 
+def _beside_picture(muxer: str, source: Info) -> str:
+    bits = 24 if pcm.BITS.get(source.subtype, 16) > 16 else 16
+    if muxer == "webm" or (source.subtype == "OPUS" and muxer in ("mp4", "matroska")):
+        return "OPUS"
+    if muxer in ("asf", "avi"):  # neither can mark a codec's lead-in
+        return f"PCM_{bits}"
+    if muxer in ("mov", "matroska") and not source.kbps:
+        if source.subtype in pcm.FLOATS:
+            return "FLOAT"
+        if source.subtype in pcm.BITS:
+            return f"PCM_{bits}" if muxer == "mov" or source.channels > 8 else f"FLAC_{bits}"
+    return "AAC"
+
+
 def _nearest_layout(
     speakers: layouts.Layout, channels: int, file_format: str, subtype: str
 ) -> layouts.Layout:
-    if channels < 3 or file_format in ("AU", "NIST"):
+    if channels < 3 or file_format in ("AU", "NIST", "RAW"):
         return ()
     in_order = layouts.from_mask(layouts.mask(speakers))
     usual = layouts.usual(channels)

@@ -49,6 +49,7 @@ WRITABLE: dict[str, tuple[str, str | None]] = {
     "opus": ("OGG", "OPUS"),
     "mp3": ("MP3", "MPEG_LAYER_III"),
     "m4a": ("M4A", "AAC"),
+    "m4b": ("M4A", "AAC"),
     "caf": ("CAF", None),
     "w64": ("W64", None),
     "au": ("AU", None),
@@ -56,7 +57,12 @@ WRITABLE: dict[str, tuple[str, str | None]] = {
 }
 # Extension: FFmpeg's name for a format that can hold a picture and several sound tracks.
 VIDEO = {"mp4": "mp4", "m4v": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
+VIDEO |= {"wmv": "asf", "flv": "flv", "avi": "avi"}  # for the pictures that none of those holds
+# Unless their output is named, these become MKV or MOV where either holds their picture.
+OTHER_VIDEO = {"3g2", "3gp", "asf", "avi", "dv", "flv", "m2ts", "mpeg", "mpg", "mts", "mxf", "ogv"}
+OTHER_VIDEO |= {"ts", "vob", "wmv"}
 HEADERLESS = {"raw", "pcm"}
+OUTPUTS = (*WRITABLE, *VIDEO, *sorted(HEADERLESS))
 # FFmpeg's names for headerless samples: the subtype, and NumPy's byte order.
 RAW_TYPES = {
     **{
@@ -75,30 +81,8 @@ RAW_TYPES = {
     "mulaw": ("ULAW", "<"),
     "alaw": ("ALAW", "<"),
 }
-# Read through PyAV, and written as WAV.
-READ_ONLY = {
-    "3gp",
-    "aac",
-    "ac3",
-    "amr",
-    "avi",
-    "flv",
-    "m4b",
-    "m4v",
-    "mka",
-    "mkv",
-    "mov",
-    "mp2",
-    "mp4",
-    "mpeg",
-    "mpg",
-    "mts",
-    "ogv",
-    "webm",
-    "wma",
-    "wmv",
-    "wv",
-}
+# Read through PyAV. Their sound alone is written as WAV.
+READ_ONLY = {"aac", "ac3", "amr", "mka", "mp2", "qta", "weba", "wma", "wv", *VIDEO, *OTHER_VIDEO}
 
 NEEDS_PYAV = "install the 'video' extra (pip install av), or convert it with ffmpeg"
 
@@ -114,6 +98,11 @@ def tag_text(stored: bytes) -> str:
         return stored.decode()
     except UnicodeDecodeError:
         return stored.decode("cp1252", "replace")
+
+
+def is_lossy(name: str) -> bool:
+    """Whether an output by this name may be."""
+    return extension(name) in VIDEO or WRITABLE.get(extension(name), ("", None))[1] is not None
 
 
 def is_audio(name: str) -> bool:
@@ -148,10 +137,18 @@ class Info:
     track: int = 0  # among the file's sound tracks
     track_names: tuple[str, ...] = ()  # of all of them, where the format can hold several
     start: float = 0  # the time of the first sample, on the clock of the picture
+    kbps: int | None = None  # asked of a lossy output
+    raw_type: str | None = None  # asked of a headerless output
 
     @property
     def seconds(self) -> float:
         return self.frames / self.rate
+
+
+def raw_type(info: Info) -> str:
+    """The key of RAW_TYPES for a headerless output: as was asked, or else like the input."""
+    alike = (name for name, encoding in RAW_TYPES.items() if encoding == (info.subtype, "<"))
+    return info.raw_type or (info.raw.type if info.raw else next(alike, Raw.type))
 
 
 Track = tuple[Info, Iterable[Floats]]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import layouts, pcm, timeline
+from kse_cli.audio import layouts, pcm, recognise, timeline
 from kse_cli.audio.containers import chunked, wav
 from kse_cli.audio.formats import (
     HEADERLESS,
@@ -28,7 +28,7 @@ from kse_cli.errors import FileError, describe
 
 
 def probe(path: str, raw: Raw | None = None) -> Info:
-    """The first sound track. `raw` describes a file with no audio extension or WAV header."""
+    """The first sound track. `raw` describes a file with no audio extension and no header."""
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
@@ -38,11 +38,13 @@ def probe(path: str, raw: Raw | None = None) -> Info:
         with open(path, "rb") as file:
             header = wav.read_header(file)
             cut_short = not header and chunked.is_cut_short(file)
+            if raw and (is_audio(os.path.basename(path)) or recognise.has_header(file)):
+                raw = None
     except OSError as error:
         raise FileError(f"{path}: cannot be read: {describe(error)}") from None
     if header:
         return _within_limits(_probe_wav(path, header))
-    if raw and not is_audio(os.path.basename(path)):
+    if raw:
         subtype, _ = RAW_TYPES[raw.type]
         frames = status.st_size // (raw.channels * pcm.width(subtype))
         return _within_limits(Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw))

@@ -14,10 +14,12 @@ from kse_cli.audio.containers import chunked, flac, wav
 from kse_cli.audio.fitting import fitted
 from kse_cli.audio.formats import (
     NEEDS_PYAV,
+    RAW_TYPES,
     VIDEO,
     Info,
     Track,
     Warn,
+    raw_type,
 )
 from kse_cli.errors import FileError
 
@@ -27,6 +29,9 @@ def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn
     like, audio = fitted(name, source, audio, warn)
     _name_losses([source], like, warn)
     original = source.path if source.format == like.format else None
+    if like.format == "RAW":
+        file.writelines(pcm.encode(block, *RAW_TYPES[raw_type(source)]) for block in audio)
+        return
     if like.format == "WAV":
         shape = like.subtype, like.rate, like.channels, like.layout
         header = wav.header_for(source.wav, source.tags, *shape)

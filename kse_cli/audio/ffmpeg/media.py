@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, BinaryIO
 
 import av
 
@@ -14,22 +14,25 @@ TAGS = {
 }
 TAGS["track"] = "tracknumber"
 RESTART = 0.5  # seconds by which timestamps go back where two recordings were joined
+FAULTS = av.FFmpegError, EOFError, OSError, ValueError
 _MOST_FAILURES = 100  # in a row, before the rest of a file is given up
 
 
 @contextlib.contextmanager
-def opened(path: str, **options: str) -> Iterator[Any]:
+def opened(source: str | BinaryIO, **options: str) -> Iterator[Any]:
     # A playlist with an audio file's name must not make FFmpeg open anything else.
     options["protocol_whitelist"] = "none"
     # From version 19, PyAV does this by itself and has no such argument.
     is_old = int(av.__version__.split(".")[0]) < 19
     lenient = {"metadata_errors": "surrogateescape"} if is_old else {}
-    with open(path, "rb") as file, av.open(file, options=options, **lenient) as media:
-        if media.format.name != "aac" or "fflags" in options:
-            yield media
-            return
+    with open(source, "rb") if isinstance(source, str) else contextlib.nullcontext(source) as file:
+        file.seek(0)
+        with av.open(file, "r", options=options, **lenient) as media:
+            if media.format.name != "aac" or options.get("fflags") == "noparse":
+                yield media
+                return
     # Bare AAC needs no parser, and FFmpeg's hides how many bytes were skipped.
-    with opened(path, fflags="noparse") as media:
+    with opened(source, fflags="noparse") as media:
         yield media
 
 
@@ -52,6 +55,11 @@ def packets(media: Any, streams: list[Any]) -> Iterator[Any]:
 
 def is_cover(stream: Any) -> bool:
     return bool(stream.disposition & av.stream.Disposition.attached_pic)
+
+
+def is_picture(stream: Any) -> bool:
+    """A moving one."""
+    return stream.type == "video" and not is_cover(stream)
 
 
 def readable(metadata: dict[str, str]) -> dict[str, str]:

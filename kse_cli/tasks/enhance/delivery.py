@@ -10,10 +10,11 @@ import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.audio import layouts, read, resample, write
-from kse_cli.audio.formats import RATES, VIDEO, WRITABLE, Info, Track, Warn, extension
-from kse_cli.errors import UsageError
+from kse_cli.audio.formats import RATES, RAW_TYPES, VIDEO, Info, Track, Warn, extension, is_lossy
+from kse_cli.errors import UsageError, unknown
 
 _LOUDNESSES = -60, -5  # LUFS
+_BITRATES = range(6, 1537)  # kbit/s
 _MOST_TRIES = 8
 
 
@@ -22,6 +23,9 @@ class Delivery:
     rate: int | None = None
     mono: bool = False
     loudness: float | None = None
+    bitrate: int | None = None  # kbit/s
+    tracks: tuple[int, ...] = ()  # those to clean, from 1; the others are copied
+    raw_type: str | None = None  # of a headerless output
 
     def __post_init__(self) -> None:
         if self.rate is not None and self.rate not in RATES:
@@ -31,6 +35,14 @@ class Delivery:
             raise UsageError(
                 f"--loudness must be from {lowest} to {highest} LUFS, like -16 for a podcast"
             )
+        if self.bitrate is not None and self.bitrate not in _BITRATES:
+            raise UsageError(
+                f"--bitrate must be from {_BITRATES[0]} to {_BITRATES[-1]} kbit/s, like 128"
+            )
+        if min(self.tracks, default=1) < 1:
+            raise UsageError("--track counts the sound tracks from 1")
+        if self.raw_type not in (None, *RAW_TYPES):
+            raise unknown("--raw-type", self.raw_type, RAW_TYPES)
 
     def converted(self, info: Info, audio: Iterable[Floats], warn: Warn) -> Track:
         """At the rate and channels that were asked for."""
@@ -40,7 +52,7 @@ class Delivery:
         if self.rate:
             audio = resample.stream(audio, info.rate, self.rate)
             info = dataclasses.replace(info, rate=self.rate)
-        return info, audio
+        return dataclasses.replace(info, kbps=self.bitrate, raw_type=self.raw_type), audio
 
     def write(self, file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> None:
         """For a loudness, each track's audio must be such that it can be read again."""
@@ -85,8 +97,7 @@ def _write_levelled(
     """A codec moves both peaks and loudness, so the file is read back, and the aim corrected."""
     from kse_cli.audio.levelling import Leveller
 
-    lossy = extension(name) in VIDEO or WRITABLE[extension(name)][1] is not None
-    levellers = [Leveller(*track, target, lossy) for track in tracks]
+    levellers = [Leveller(*track, target, is_lossy(name)) for track in tracks]
     for _ in range(_MOST_TRIES):
         file.seek(0)
         file.truncate()

@@ -1,0 +1,68 @@
+"""What a file is, where its name does not settle it."""
+
+import importlib.util
+import itertools
+import os
+import re
+from typing import BinaryIO
+
+from kse_cli.audio.containers import mp3
+from kse_cli.audio.formats import OTHER_VIDEO, VIDEO, Warn, extension, is_audio
+
+_SIGNATURES = re.compile(
+    rb"fLaC|OggS|FORM....AIF[FC]|caff|riff\x2e\x91|\.snd|NIST_1A|ID3[\x02-\x04]|#!AMR|wvpk|FLV\x01"
+    rb"|RIFF....AVI |....ftyp|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|\x06\x0e\x2b\x34",
+    re.DOTALL,
+)
+_BARE_FRAMES = re.compile(rb"\xff[\xf0\xf1\xf8\xf9]|\x0b\x77")  # AAC and AC-3
+_TS_PACKET = 188  # bytes, of which the first is "G"; cameras put four more before each
+_CONVINCING = 8  # packets or frames in a row
+
+
+def is_recording(path: str) -> bool:
+    """Whether a file that was found in a folder is one to work on."""
+    name = os.path.basename(path)
+    if extension(name) not in ("ts", "mts"):  # which TypeScript has too
+        return is_audio(name)
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            return b"\0" in file.read(4096)  # text has none, and a damaged video still does
+    except OSError:
+        return True  # so that it fails with its reason
+
+
+def has_header(file: BinaryIO) -> bool:
+    """Whether it starts like a known format, which headerless samples do only by rare chance."""
+    end = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    head = file.read(_CONVINCING * (_TS_PACKET + 4))
+    syncs = head[::_TS_PACKET], head[4 :: _TS_PACKET + 4]
+    if _SIGNATURES.match(head) or any(sync.startswith(b"G" * _CONVINCING) for sync in syncs):
+        return True
+    if _BARE_FRAMES.match(head):
+        return head[:3] in head[3:] if head[0] == 0xFF else head[:2] in head[2:] + file.read(4096)
+    return len(list(itertools.islice(mp3.frames(file, 0, end), _CONVINCING))) == _CONVINCING
+
+
+def may_be_video(name: str) -> bool:
+    return extension(name) in VIDEO or extension(name) in OTHER_VIDEO
+
+
+def video_format(path: str, warn: Warn) -> str | None:
+    """The extension under which a file keeps its picture, or None if it is to be sound alone."""
+    if not may_be_video(path):
+        return None
+    # A file keeps a format of today even if it has no picture, or cannot be read.
+    own = None if extension(path) in OTHER_VIDEO else extension(path)
+    if not importlib.util.find_spec("av") or not os.path.isfile(path):
+        return own
+    from kse_cli.audio.ffmpeg import pictures
+
+    holders = pictures.holders(path, [own or "mkv", "mkv", "mov", extension(path), "avi"])
+    if holders is None:
+        return own
+    if not (found := next(holders, None)):
+        warn(f"{path}: no format that kse writes can hold its picture, so it gets the sound alone")
+    return found
