@@ -74,7 +74,6 @@ class Convolution:
 
         A frame's values are grouped into frequencies by the layer's own count of channels. An
         `out` of twice the frames has twice the frequencies too, and a quarter of the channels.
-        The frames that are computed must fill whole tiles.
         """
         values, outputs = x.values.reshape(len(x.values), -1, self._inputs), len(self._bias)
         if out is None:
@@ -202,10 +201,10 @@ def _add_directly(
             for place in range(places):
                 start = ((frame - first) * pitch + place * x.shape[2]) * stride
                 at = frame * places * len(bias) + place * channels + column
-                for sums in _sums(
-                    x, start, stride * pitch, times, dilation * pitch, run, weights, row
-                ):
-                    negated_peak = _accumulate(out, at, sums * unit + offset, negated_peak)
+                tile = _sums(x, start, stride * pitch, times, dilation * pitch, run, weights, row)
+                for t, sums in enumerate(tile):
+                    if frame + t < last:
+                        negated_peak = _accumulate(out, at, sums * unit + offset, negated_peak)
                     at += places * len(bias)
     return -float(least(negated_peak))
 
@@ -237,7 +236,7 @@ def _add_by_points(
                         slot += POINTS
                     start += run
                 offset, p = get(bias, group), products
-                for t in range(TILE):
+                for t in range(min(TILE, last - frame)):
                     i, at = t * POINTS, ((frame + t) * places + place) * channels + group * LANES
                     for value in from_points(
                         get(p, i),

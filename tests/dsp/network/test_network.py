@@ -40,6 +40,15 @@ def test_integer_convolution_is_the_dense_one(places, taps, stride, dilation):
     assert snr(dense(x, weight, bias, stride, dilation), found) > 50
 
 
+@pytest.mark.parametrize("frames", [1, 5, 7, 49])
+@pytest.mark.parametrize("taps", [(3, 3), (1, 1)])
+def test_a_convolution_writes_nothing_past_its_output(frames, taps):
+    x, weight, bias = white((frames, 8, 16)), white((*taps, 16, 32), 1), white(32, 2)
+    memory = np.zeros((frames + 8, 8, 32), np.float32)
+    assert snr(dense(x, weight, bias), convolved(x, weight, bias, (memory[:frames], 0))) > 50
+    assert not memory[frames:].any()
+
+
 def test_the_largest_sums_do_not_overflow():
     x, weight, bias = np.full((6, 8, 64), 1e4, np.float32), np.ones((3, 3, 64, 16)), np.zeros(16)
     assert snr(dense(x, weight, bias), convolved(x, weight, bias)) > 45
