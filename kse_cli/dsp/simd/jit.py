@@ -1,18 +1,19 @@
-"""How every hot loop is compiled."""
+"""How every hot loop is compiled.
+
+A first run waits for the compiler, whose time goes by the functions that it must build. So the
+default method's kernels take their outputs as arguments, and use no array expressions: inside a
+kernel, each of `np.zeros`, `a.copy()` or `a[:] = b` is several more functions.
+"""
 
 import contextlib
 import functools
-import hashlib
-import logging
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.runtime import rtsys
+from numba.extending import typeof_impl
 
-from kse_cli.sources import reachable
+from kse_cli.dsp.simd import internals, progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,64 +22,40 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    **internals.known_options(no_cfunc_wrapper=True),
 }
-
-
-@functools.cache
-def _announce_compiling() -> None:
-    logging.getLogger("kse").info("compiling for this machine; later runs load the result")
-
-
-@functools.cache
-def _source_stamp(source: str) -> str:
-    """Kernels inline helpers from the files that theirs imports, so those outdate them too."""
-    sources = sorted(reachable([Path(source)]))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-class _Cache(FunctionCache):
-    """Numba's disk cache, made safe to share and to lose.
-
-    Numba numbers a function's entries through one index, which two processes can leave
-    pointing at each other's code. Here each entry has an index of its own. A full disk or a
-    damaged entry costs only a recompilation.
-    """
-
-    def _select(self, sig: Any, codegen: Any) -> None:
-        key = hashlib.sha256(repr((sig, codegen.magic_tuple())).encode()).hexdigest()[:12]
-        name = f"{self._impl.filename_base}.{key}"
-        stamp = _source_stamp(self._py_func.__code__.co_filename)
-        self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._select(sig, target_context.codegen())
-        try:
-            # The base class would first import all of Numba's compiler: a third of a second
-            # that compiled code does not need. It needs only the memory allocator.
-            rtsys.initialize(target_context)
-            compiled = self._load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise anything
-            compiled = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if compiled is None:
-            _announce_compiling()
-        return compiled
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._select(sig, data.codegen)
-        with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
+_HELPER_OPTIONS = internals.known_options(forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, without the GIL, and cache on disk where some folder is writable."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # Numba found no writable folder
-        dispatcher._cache = _Cache(function)
+    if not internals.attach_cache(dispatcher):
+        with contextlib.suppress(RuntimeError):  # Numba found no writable folder
+            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    progress.watch(dispatcher)
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    """Compile a helper into the kernels that call it. Called from Python, it runs as written."""
+    return cast(Function, _Helper(function))
+
+
+class _Helper:
+    """Keeps Python from calling the compiled function, which is built with no way in."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.py_func = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        return numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(self.py_func)
+
+
+@typeof_impl.register(_Helper)
+def _type_of_helper(helper: _Helper, _: Any) -> Any:
+    return numba.typeof(helper.compiled)

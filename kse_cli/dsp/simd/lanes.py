@@ -14,10 +14,17 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.simd.jit import inline, kernel
+from kse_cli.dsp.simd.jit import inline
 
 LANES = 16
 Lanes = Any  # for annotations: the type exists only inside Numba
@@ -32,6 +39,7 @@ class _LanesType(types.Type):
 
 
 _lanes = _LanesType("float32x16")
+_OPERANDS = _LanesType, types.Float, types.Integer, types.Boolean
 
 
 @register_model(_LanesType)
@@ -67,15 +75,52 @@ def _is_flat(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
+def _vector_at(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    address = address_of(context, builder, array_type, array, index)
+    return builder.bitcast(address, VECTOR.as_pointer())
+
+
+def _reader(array: Any, step: int) -> Any:
+    """Signature and code of a read at `step` values for each unit of the index."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        index = builder.mul(args[1], args[1].type(step))
+        return builder.load(_vector_at(context, builder, array, args[0], index), align=4)
+
+    return (_lanes(array, types.intp), codegen) if _is_flat(array) else None
+
+
+def _writer(array: Any, value: Any, step: int) -> Any:
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        index = builder.mul(args[1], args[1].type(step))
+        vector = _widen(context, builder, args[2], value)
+        builder.store(vector, _vector_at(context, builder, array, args[0], index), align=4)
+
+    return (types.none(array, types.intp, value), codegen) if _is_flat(array) else None
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """The 16 values from flat position `index` of a C-ordered array. Bounds are not checked."""
+    return _reader(array, 1)
 
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = address_of(context, builder, array, *args)
-        return builder.load(builder.bitcast(address, VECTOR.as_pointer()), align=4)
 
-    return (_lanes(array, types.intp), codegen) if _is_flat(array) else None
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write 16 values from flat position `index` on."""
+    return _writer(array, value, 1)
+
+
+@intrinsic
+def get(_: Any, array: Any, row: Any) -> Any:
+    """Row `row` of an array whose last axis is the lanes; the other axes count as one."""
+    return _reader(array, LANES)
+
+
+@intrinsic
+def put(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write the row that `get` reads."""
+    return _writer(array, value, LANES)
 
 
 @intrinsic
@@ -89,30 +134,6 @@ def broadcast(_: Any, array: Any, index: Any) -> Any:
     return (_lanes(array, types.intp), codegen) if _is_flat(array) else None
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write 16 values from flat position `index` on."""
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = address_of(context, builder, array, *args[:2])
-        vector = _widen(context, builder, args[2], value)
-        builder.store(vector, builder.bitcast(address, VECTOR.as_pointer()), align=4)
-
-    return (types.none(array, types.intp, value), codegen) if _is_flat(array) else None
-
-
-@inline
-def get(array: Any, row: int) -> Lanes:
-    """Row `row` of an array whose last axis is the lanes; the other axes count as one."""
-    return load(array, row * LANES)
-
-
-@inline
-def put(array: Any, row: int, value: Lanes) -> None:
-    """Write the row that `get` reads."""
-    store(array, row * LANES, value)
-
-
 @inline
 def copy(source: Any, target: Any, count: int) -> None:
     """Copy the first `count` rows."""
@@ -120,11 +141,11 @@ def copy(source: Any, target: Any, count: int) -> None:
         put(target, row, get(source, row))
 
 
-@kernel
+@register_jitable
 def blank(count: int, rows: int) -> Floats:
     """`count` zeroed arrays of `rows` rows, aligned: a row astride two cache lines is slow."""
     spare = np.zeros((count * rows + 1) * LANES, np.float32)
-    first = -np.int64(spare.ctypes.data) % (4 * LANES) // 4
+    first = -np.int64(spare.ctypes.data) % (spare.itemsize * LANES) // spare.itemsize
     return spare[first : first + count * rows * LANES].reshape(count, rows * LANES)
 
 
@@ -134,14 +155,14 @@ def splat(_: Any, value: Any) -> Any:
     return lanewise(lambda builder, vector: vector, value)
 
 
+def _if_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), then, otherwise)
+
+
 @intrinsic
 def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """Lane by lane, `then if left < right else otherwise`."""
-
-    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
-
-    return lanewise(emit, left, right, then, otherwise)
+    return lanewise(_if_less, left, right, then, otherwise)
 
 
 @intrinsic
@@ -179,27 +200,24 @@ def total(_: Any, value: Any) -> Any:
 @intrinsic
 def least(_: Any, value: Any) -> Any:
     """The smallest lane."""
-    return _across_lanes(
-        lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
-    )
+    return _across_lanes(lambda builder, a, b: _if_less(builder, a, b, a, b))
 
 
 def _define(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(builder: Any, a: Any, b: Any) -> Any:
-            return getattr(builder, instruction)(a, b, flags=_FLAGS)
+    """An operator between lanes, or lanes and a scalar. `overload` would compile each pairing."""
 
-        return lanewise(emit, left, right)
+    def result_type(left: Any, right: Any) -> Any:
+        operands_fit = all(isinstance(kind, _OPERANDS) for kind in (left, right))
+        return _lanes if operands_fit and _lanes in (left, right) else None
 
-    def call(left: Any, right: Any) -> Any:
-        return apply(left, right)
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, instruction)(a, b, flags=_FLAGS)
 
-    def implement(left: Any, right: Any) -> Any:
-        return call if _lanes in (left, right) else None
-
+    _, codegen = lanewise(emit)
     for name in operators:
-        overload(name, jit_options={"forceinline": True})(implement)
+        type_callable(name)(lambda context: result_type)
+        for pair in (_LanesType, _LanesType), (_LanesType, types.Any), (types.Any, _LanesType):
+            lower_builtin(name, *pair)(codegen)
 
 
 _define("fadd", operator.add, operator.iadd)
@@ -208,16 +226,16 @@ _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv, operator.itruediv)
 
 
-@inline
-def maximum(a: Lanes, b: Lanes) -> Lanes:
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
     """Lane by lane, the larger; `b` where `a` is NaN."""
-    return if_less(b, a, a, b)
+    return lanewise(lambda builder, a, b: _if_less(builder, b, a, a, b), a, b)
 
 
-@inline
-def minimum(a: Lanes, b: Lanes) -> Lanes:
+@intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
     """Lane by lane, the smaller; `b` where `a` is NaN."""
-    return if_less(a, b, a, b)
+    return lanewise(lambda builder, a, b: _if_less(builder, a, b, a, b), a, b)
 
 
 @inline

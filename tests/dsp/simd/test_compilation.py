@@ -1,9 +1,18 @@
+import importlib
+import io
+import logging
 import os
 import platform
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
+
+from kse_cli.dsp.simd import cache, internals, jit
 
 SCRIPT = """
 import logging, numpy
@@ -13,10 +22,10 @@ print(power(numpy.full((1, 1), 3 + 4j, "c8"))[0, 0])
 """
 
 
-def launch(cache, script=SCRIPT):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+def launch(folder):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen([sys.executable, "-c", script], env=environment, text=True, **pipes)
+    return subprocess.Popen([sys.executable, "-c", SCRIPT], env=environment, text=True, **pipes)
 
 
 def compiled(process):
@@ -34,11 +43,67 @@ def test_the_cache_survives_two_first_runs_at_once_and_damage(tmp_path):
     assert compiled(launch(tmp_path))
 
 
-def test_no_writable_folder_is_no_error(tmp_path):
-    # Permissions do not bind root, so fail the way Numba tests a folder.
-    refuse = "import tempfile\ndef no(**_): raise PermissionError\ntempfile.TemporaryFile = no\n"
-    compiled(launch(tmp_path, refuse + SCRIPT))
-    assert not list(tmp_path.rglob("*.nbc"))
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Makes the kernel of `tmp_path/twice.py` anew, as another process would."""
+    (source := tmp_path / "twice.py").write_text("def twice(x):\n    return 2 * x\n")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "chosen"))
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "chosen"))
+    monkeypatch.setattr(cache, "_users_cache", lambda: tmp_path / "home")
+    monkeypatch.syspath_prepend(tmp_path)
+    yield lambda: jit.kernel(importlib.import_module(source.stem).twice)
+    sys.modules.pop(source.stem, None)
+
+
+def loaded(kernel):
+    assert kernel(21) == 42
+    return bool(kernel.stats.cache_hits)
+
+
+def test_an_unwritable_folder_gives_way_to_the_users_and_then_to_none(fresh_kernel, tmp_path):
+    (tmp_path / "chosen").touch()  # permissions do not bind root, but a file in the way does
+    assert [loaded(fresh_kernel()) for _ in range(2)] == [False, True]
+    shutil.rmtree(tmp_path / "home")
+    (tmp_path / "home").touch()
+    assert [loaded(fresh_kernel()) for _ in range(2)] == [False, False]
+
+
+def test_a_read_only_cache_is_used(fresh_kernel, monkeypatch):
+    assert not loaded(fresh_kernel())
+    for name in ("mkdir", "write_bytes"):
+        monkeypatch.setattr(Path, name, Mock(side_effect=PermissionError))
+    assert loaded(fresh_kernel())
+
+
+def test_a_change_to_the_source_outdates_its_kernels(fresh_kernel, tmp_path):
+    assert not loaded(fresh_kernel())
+    with open(tmp_path / "twice.py", "a") as source:
+        source.write("# changed\n")
+    cache._source_stamp.cache_clear()
+    assert not loaded(fresh_kernel())
+
+
+@pytest.mark.parametrize(
+    "name", ["_NullCache", "_dumps", "_reduce", "_rebuild", "_processor", "_start_allocator"]
+)
+def test_without_a_private_part_numbas_own_cache_serves(name, fresh_kernel, tmp_path, monkeypatch):
+    assert getattr(internals, name), "this Numba has moved it, and start-up is slower"
+    monkeypatch.setattr(internals, name, internals._find("compiler", "CompileResult.renamed"))
+    assert [loaded(fresh_kernel()) for _ in range(2)] == [False, True]
+    assert list(tmp_path.rglob("*.nbi"))
+
+
+def test_options_that_numba_lacks_are_left_out():
+    assert internals.known_options(_nrt=False, _renamed=True) == {"_nrt": False}
+    assert internals._find("renamed_module", "anything") is None
+
+
+def test_a_terminal_shows_each_kernel_as_it_compiles(fresh_kernel, monkeypatch, caplog):
+    monkeypatch.setattr(sys, "stderr", terminal := io.StringIO())
+    terminal.isatty = lambda: True
+    caplog.set_level(logging.INFO, "kse")
+    loaded(fresh_kernel())
+    assert re.search(r"compiling kernel \d+: twice", terminal.getvalue())
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
