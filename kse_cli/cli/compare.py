@@ -26,6 +26,7 @@ def compare(
     align: bool,
     metrics: tuple[str, ...],
     rank_by: str | None,
+    baseline: str | None,
     plots: tuple[str, ...],
     overwrite: bool,
     jobs: int | None,
@@ -50,6 +51,7 @@ def compare(
     names, rank_by = with_ranking(metrics, rank_by, referenced=not no_reference)
     outputs.check_folder(output)
     lineup = line_up(reference, systems, noisy, align, output)
+    baseline = baseline and lineup.label_of(baseline)
     first_few(lineup.errors)
     first_few(lineup.doubts)
     journal = Journal(output, overwrite)
@@ -64,7 +66,7 @@ def compare(
         for _ in run(work, align, journal, Workers(jobs, scheduler)):
             advance(1)
 
-    findings = Findings(lineup, names, rank_by, journal)
+    findings = Findings(lineup, names, rank_by, baseline, journal)
     scoring.announce(findings.ranking, journal)
     if reference and len(lineup.systems) == 1:
         log.warning(f"{reference} was taken as the reference; if it is not, add --no-reference")

@@ -90,11 +90,10 @@ def evaluate(
 
     if output:
         write_csv(output, ["file", *columns(names), *gains], rows)
-    if plot and findings.figures:
+    if plot and findings.chart:
         from kse_cli.reports import plots
 
-        [figure] = findings.figures.values()
-        plots.save(figure, plot)
+        plots.save(findings.chart.figure, plot)
     elif plot:
         log.warning(f"{plot}: not written, as there are no scores to draw")
     if html:

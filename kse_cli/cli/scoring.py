@@ -35,6 +35,11 @@ def ranking_options(command: Callable[..., Any]) -> Callable[..., Any]:
             help="Also save the report's plots under plots/. May be repeated.",
         ),
         click.option(
+            "--baseline",
+            metavar="LABEL",
+            help="Test every row against this one, such as unprocessed.  [default: the best]",
+        ),
+        click.option(
             "--rank-by",
             metavar="METRIC",
             help="The metric that picks the winner.  [default: pesq, or dnsmos_ovrl]",

@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-from matplotlib.figure import Figure
 
 from kse_cli import __version__, atomic
 from kse_cli.errors import FileError, UsageError
 from kse_cli.metrics.names import sign
 from kse_cli.reports import plots
+from kse_cli.reports.charts import Chart
 from kse_cli.reports.clips import Source, excerpt
+from kse_cli.reports.sheets import Section, Sheet
 from kse_cli.reports.statistics import Row
-from kse_cli.reports.tables import Table, printable
+from kse_cli.reports.tables import printable
 
 MOST_ROWS = 1000
 
@@ -43,17 +44,26 @@ class Files(NamedTuple):
     align: bool = False
 
 
+def _shortened(sheet: Sheet) -> Sheet:
+    most = MOST_ROWS // len(sheet.sections)
+    if all(len(section.lines) <= most for section in sheet.sections):
+        return sheet
+    sections = [Section(title, lines[:most]) for title, lines in sheet.sections]
+    return Sheet(sheet.headings, sections, f"{sheet.caption} Only the first {most} are shown.")
+
+
 def write(
     path: str,
     *,
     title: str,
     remarks: Sequence[str],
-    summary: Table,
-    figures: Mapping[str, Figure],
+    summary: Sheet,
+    charts: Sequence[Chart],
     files: Files,
     gaps: Sequence[Sequence[str]] = (),
+    conditions: Mapping[str, Sheet] | None = None,
 ) -> None:
-    """`figures` are by the column on their axis, and `gaps` is a table of text with a heading."""
+    """`gaps` is a table of text with a heading, and `conditions` are by their metric's title."""
     rows, rank_by = files.rows, files.rank_by
     scored = [index for index, row in enumerate(rows) if row.get(rank_by) is not None]
     scored.sort(key=lambda index: -sign(rank_by) * rows[index][rank_by])
@@ -74,9 +84,10 @@ def write(
         title=title,
         version=__version__,
         remarks=remarks,
-        summary=summary,
+        summary=_shortened(summary),
+        conditions={name: _shortened(sheet) for name, sheet in (conditions or {}).items()},
         gaps=gaps,
-        pictures={across: plots.encoded(figure, "png") for across, figure in figures.items()},
+        pictures=[(chart, plots.encoded(chart.figure, "png")) for chart in charts],
         examples=examples,
         files=files,
         rows=[rows[index] for index in shown],

@@ -1,26 +1,16 @@
-"""Settings or systems ranked on the same files: what `sweep` and `compare` both write."""
+"""Settings or systems ranked and tested on the same files."""
 
+import dataclasses
 import functools
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from kse_cli import atomic
-from kse_cli.metrics.names import columns, noise_measure, numeric, sign
-from kse_cli.reports import html, plots, typeset
-from kse_cli.reports.statistics import (
-    ALPHA,
-    Difference,
-    Mean,
-    Row,
-    differences,
-    grouped,
-    summarised,
-    summary_columns,
-)
-from kse_cli.reports.tables import BASELINE, Mark, Table, laid_out, mixed_modes, write_csv
+from kse_cli.metrics.names import numeric, sign
+from kse_cli.reports.sheets import BETTER, TIED, WORSE
+from kse_cli.reports.statistics import ALPHA, Difference, Mean, Row, differences
+from kse_cli.reports.tables import Table, laid_out, mixed_modes
 
-_MOST_CURVES = 8
+CEILINGS = "Ceilings use the clean reference, so they do not compete."
 
 
 @dataclass(frozen=True)
@@ -31,14 +21,16 @@ class Ranking:
     rank_by: str
     cautions: Sequence[str]
     counted: Mapping[str, list[Row]]  # the scores that count towards the means
+    baseline: str | None = None  # what every row is tested against, in place of the best
+    ceilings: Collection[str] = ()  # never the best, and tested only against a baseline
 
     @functools.cached_property
     def _orders(self) -> dict[str, list[str]]:
         """For each metric, best first. One that lacks scores the others have goes after them."""
 
-        def badness(metric: str, name: str) -> tuple[int, float]:
+        def badness(metric: str, name: str) -> tuple[bool, int, float]:
             mean = Mean.of(self.counted[name], metric)
-            return -mean.n, -sign(metric) * (mean.value or 0)
+            return name in self.ceilings, -mean.n, -sign(metric) * (mean.value or 0)
 
         return {
             metric: sorted(self.rows, key=functools.partial(badness, metric))
@@ -47,134 +39,102 @@ class Ranking:
 
     @property
     def order(self) -> list[str]:
+        """The ceilings come last."""
         return self._orders[self.rank_by]
 
+    def rival(self, metric: str) -> str:
+        return self.baseline or self._orders[metric][0]
+
     @functools.cached_property
-    def _differences(self) -> dict[str, dict[str, Difference]]:
-        """For each metric, from the best in that metric."""
-        return {
-            metric: differences({n: self.counted[n] for n in others}, self.counted[best], metric)
-            for metric, (best, *others) in self._orders.items()
-        }
+    def differences(self) -> dict[str, dict[str, Difference]]:
+        """For each metric, from its rival."""
+
+        def tested(metric: str) -> dict[str, Difference]:
+            rows = {
+                name: self.counted[name]
+                for name in self._orders[metric]
+                if self.baseline or name not in self.ceilings
+            }
+            rival = rows.pop(self.rival(metric))
+            return differences(rows, rival, metric, picked=not self.baseline)
+
+        return {metric: tested(metric) for metric in self._orders}
+
+    def _mark(self, metric: str, gap: Difference) -> str:
+        significant, ahead = gap.p_holm < ALPHA, sign(metric) * gap.difference > 0
+        if not self.baseline:
+            return TIED if ahead or not significant else ""
+        if not significant:
+            return ""
+        return BETTER if ahead else WORSE
 
     @functools.cached_property
     def table(self) -> Table:
-        marks: dict[tuple[str, str], Mark] = {}
-        for metric, (best, *_) in self._orders.items():
-            for name, gap in self._differences[metric].items():
-                if gap.p_holm >= ALPHA or sign(metric) * gap.difference > 0:
-                    marks[name, metric] = "tied"
-            marks[best, metric] = "best"
         groups = {name: self.counted[name] for name in self.order}
-        return Table.of_means(self.identity[0], groups, list(self._orders), marks)
+        return dataclasses.replace(
+            Table.of_means(self.identity[0], groups, list(self._orders)),
+            best={(order[0], metric) for metric, order in self._orders.items()},
+            marks={
+                (name, metric): self._mark(metric, gap)
+                for metric, gaps in self.differences.items()
+                for name, gap in gaps.items()
+            },
+            ceilings=self.ceilings,
+        )
+
+    def legend(self) -> str:
+        files = max(files for _, files, _ in self.table.lines)
+        means = f"Means of {files} files with 95 % intervals, counting each sentence once."
+        if all(mean.margin is None for *_, line in self.table.lines for mean in line):
+            legend = "The best is in bold. One sentence is too few for intervals or tests."
+        elif self.baseline:
+            legend = (
+                f"{means} The best is in bold; {BETTER} is significantly better than "
+                f"{self.baseline}, and {WORSE} worse (paired t-tests at 5 %, Holm-corrected)."
+            )
+        else:
+            legend = (
+                f"{means} The best is in bold, and {TIED} is not significantly worse "
+                "(paired t-tests at 5 %, Holm-corrected for all pairs)."
+            )
+        return f"{legend} {CEILINGS}" if self.ceilings else legend
 
     @property
     def warnings(self) -> list[str]:
         return [*self.cautions, *mixed_modes(row for rows in self.rows.values() for row in rows)]
 
     def verdict(self) -> str:
-        metric, (first, *others) = self.rank_by, self.order
+        """On the best and the next; or on the baseline and the best of the others."""
+        metric, rival = self.rank_by, self.rival(self.rank_by)
+        others = [name for name in self.order if name != rival]
         if not others:
-            return f"There is nothing to compare {first} with."
-        gaps, second = self._differences[metric], others[0]
-        if second not in gaps:
+            return f"There is nothing to compare {rival} with."
+        other, gaps = others[0], self.differences[metric]
+        if other not in gaps:
             return f"Too few sentences have a {metric} score to tell whether the lead is real."
-        gap = gaps[second]
-        if sign(metric) * gap.difference > 0:
-            return f"{first} is first only because {second} lacks some {metric} scores."
+        gap = gaps[other]
+        ahead = sign(metric) * gap.difference > 0
+        if ahead and not self.baseline:
+            return f"{rival} is first only because {other} lacks some {metric} scores."
+        leader, second = (other, rival) if ahead else (rival, other)
         conclusion = "the lead is real" if gap.p_holm < ALPHA else "the lead may be chance"
-        holm = f", or {gap.p_holm:.2g} by Holm for {len(gaps)} comparisons" * (len(gaps) > 1)
+        test = f"paired t-test over {gap.sentences} sentences, p = {gap.p:.2g}"
+        if len(gaps) > 1:
+            family = f"{len(gaps)} comparisons" if self.baseline else "all pairs"
+            test += f", or {gap.p_holm:.2g} by Holm for {family}"
         return (
-            f"{first} leads {second} by {abs(gap.difference):.3f} {metric}: {conclusion} "
-            f"(paired t-test over {gap.sentences} sentences, p = {gap.p:.2g}{holm})."
+            f"{leader} leads {second} by {abs(gap.difference):.3f} {metric}: {conclusion} ({test})."
         )
 
-    def _gaps(self) -> list[list[str]]:
+    def gaps(self) -> list[list[str]]:
         """A heading and a line for each difference in the metric that ranks; or nothing."""
         lines = [
             [name, f"{d.difference:+.3f}", f"±{d.ci95:.3f}", f"{d.p:.2g}", f"{d.p_holm:.2g}"]
-            for name, d in self._differences[self.rank_by].items()
+            for name, d in self.differences[self.rank_by].items()
         ]
-        heading = [self.identity[0], f"{self.rank_by} less the best", "95 %", "p", "Holm's p"]
-        return lines and [heading, *lines]
+        difference = f"{self.rank_by} less {self.baseline or 'the best'}"
+        return lines and [[self.identity[0], difference, "95 %", "p", "Holm's p"], *lines]
 
     def text(self) -> str:
         means = f"Ranked by {self.rank_by}; means with 95 % intervals\n{self.table.text()}"
-        return "\n\n".join(filter(None, [means, laid_out(self._gaps()), self.verdict()]))
-
-    def write(
-        self,
-        folder: str,
-        files: html.Files,
-        curves: Mapping[str, plots.Series],
-        plot_formats: Sequence[str],
-    ) -> None:
-        """`curves` are by the column on their axis, and join those against the input's noise."""
-        self._write_csvs(folder)
-        caption = " ".join([self.table.legend(), *self.warnings])
-        for name, form in (("table.tex", typeset.latex), ("table.md", typeset.markdown)):
-            with atomic.writing(os.path.join(folder, name)) as file:
-                file.write(form(self.table, caption).encode())
-
-        shown = dict.fromkeys([BASELINE] * (BASELINE in self.rows) + self.order)
-        leaders = {name: self.counted[name] for name in list(shown)[:_MOST_CURVES]}
-        curves = {f"input_{noise_measure(self.metrics)}": leaders, **curves}
-        figures = {
-            across: figure
-            for across, series in list(curves.items())[: 2 * _MOST_CURVES]
-            if (figure := plots.curves(across, series, self.table.columns))
-        }
-        if self.table.columns:
-            figures = {self.identity[0]: plots.ranking(self.table)} | figures
-        for across, figure in figures.items():
-            for suffix in plot_formats:
-                plots.save(figure, os.path.join(folder, "plots", f"{across}.{suffix}"))
-        html.write(
-            os.path.join(folder, "report.html"),
-            title=f"{self.identity[0].capitalize()}s ranked by {self.rank_by}",
-            remarks=[self.verdict(), *self.warnings],
-            summary=self.table,
-            gaps=self._gaps(),
-            figures=figures,
-            files=files,
-        )
-
-    def _write_csvs(self, folder: str) -> None:
-        metrics = numeric(self.metrics)
-        whose = {
-            name: {key: rows[0].get(key) for key in self.identity}
-            for name, rows in self.rows.items()
-        }
-        where = ["condition", f"input_{noise_measure(self.metrics)}", "file"]
-        write_csv(
-            os.path.join(folder, "results.csv"),
-            [*self.identity, *where, *columns(self.metrics)],
-            (row for rows in self.rows.values() for row in rows),
-        )
-        write_csv(
-            os.path.join(folder, "summary.csv"),
-            [*self.identity, *summary_columns(metrics)],
-            (whose[name] | summarised(self.counted[name], metrics) for name in self.order),
-        )
-        write_csv(
-            os.path.join(folder, "conditions.csv"),
-            [*self.identity, "condition", *summary_columns(metrics)],
-            (
-                whose[name] | {"condition": condition} | summarised(group, metrics)
-                for name, rows in self.counted.items()
-                for condition, group in grouped(rows, lambda row: row["condition"]).items()
-            ),
-        )
-        label = self.identity[0]
-        write_csv(
-            os.path.join(folder, "differences.csv"),
-            ["metric", label, "best", *Difference._fields],
-            (
-                {"metric": metric, label: whose[name][label], "best": whose[best][label]}
-                | gap._asdict()
-                # As text, since six decimals would print a small p as 0.
-                | {"p": f"{gap.p:.6g}", "p_holm": f"{gap.p_holm:.6g}"}
-                for metric, (best, *_) in self._orders.items()
-                for name, gap in self._differences[metric].items()
-            ),
-        )
+        return "\n\n".join(filter(None, [means, laid_out(self.gaps()), self.verdict()]))

@@ -1,5 +1,6 @@
 """Means and paired differences, with intervals. Undefined scores are left out, and counted."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -65,29 +66,34 @@ class Difference(NamedTuple):
 
 
 def differences(
-    others: Mapping[Key, Sequence[Row]], best: Sequence[Row], column: str
+    others: Mapping[Key, Sequence[Row]], rival: Sequence[Row], column: str, picked: bool = False
 ) -> dict[Key, Difference]:
-    """Each of `others` less `best`, row by row. One with under two sentences is left out."""
+    """Each of `others` less `rival`, row by row. One with under two sentences is left out.
+
+    If the rival was `picked` for its scores, any pair could have come up for a test. So the
+    corrections are then for all the pairs.
+    """
     samples = {}
     for key, rows in others.items():
         paired = [
             (ours[SENTENCE], ours[column] - theirs[column])
-            for ours, theirs in zip(rows, best, strict=True)
+            for ours, theirs in zip(rows, rival, strict=True)
             if ours.get(column) is not None and theirs.get(column) is not None
         ]
         if paired and (sample := _Sample.of(paired)).sentences > 1:
             samples[key] = sample
+    tests = math.comb(len(samples) + 1, 2) if picked else len(samples)
     plain = [sample.p() for sample in samples.values()]
     return {
-        key: Difference(s.mean, s.margin(), s.margin(ALPHA / len(plain)), s.sentences, p, corrected)
-        for (key, s), p, corrected in zip(samples.items(), plain, holm(plain), strict=True)
+        key: Difference(s.mean, s.margin(), s.margin(ALPHA / tests), s.sentences, p, corrected)
+        for (key, s), p, corrected in zip(samples.items(), plain, holm(plain, tests), strict=True)
     }
 
 
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down correction for the number of tests."""
+def holm(p_values: Sequence[float], tests: int) -> list[float]:
+    """Holm's step-down correction for that many tests. Those not given are taken to have p = 1."""
     order = np.argsort(p_values)
-    stepped = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
+    stepped = np.maximum.accumulate(np.take(p_values, order) * (tests - np.arange(len(order))))
     return list(map(float, np.minimum(stepped, 1)[np.argsort(order)]))
 
 

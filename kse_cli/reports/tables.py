@@ -4,16 +4,15 @@ import codecs
 import contextlib
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from kse_cli import atomic
+from kse_cli.reports.sheets import Cell, Line, Section, Sheet, heading_of, printed
 from kse_cli.reports.statistics import Mean, Row
 
-Mark = Literal["best", "tied"]
-
-BASELINE = "unprocessed"  # the name of the noisy input's rows
+UNPROCESSED = "unprocessed"  # the name of the noisy input's rows
 _FORMULA = re.compile(r"\s*[=+@]|[\t\r]|\s*-(?![\d.]+(e[+-]?\d+)?$)")
 
 
@@ -56,15 +55,13 @@ class Table:
     heading: str
     columns: list[str]
     lines: list[tuple[str, int, list[Mean]]]  # a group's name, its rows, and a mean a column
-    marks: Mapping[tuple[str, str], Mark]  # by name and column
+    best: Collection[tuple[str, str]] = ()  # names and columns
+    marks: Mapping[tuple[str, str], str] = field(default_factory=dict)  # of tests, likewise
+    ceilings: Collection[str] = ()  # names that stand apart
 
     @classmethod
     def of_means(
-        cls,
-        heading: str,
-        groups: Mapping[str, Sequence[Row]],
-        columns: Sequence[str],
-        marks: Mapping[tuple[str, str], Mark] | None = None,
+        cls, heading: str, groups: Mapping[str, Sequence[Row]], columns: Sequence[str]
     ) -> "Table":
         """Without the columns that are empty throughout."""
         filled = [
@@ -73,32 +70,42 @@ class Table:
         lines = [
             (name, len(rows), [Mean.of(rows, c) for c in filled]) for name, rows in groups.items()
         ]
-        return cls(heading, filled, lines, marks or {})
+        return cls(heading, filled, lines)
 
-    @staticmethod
-    def parts(mean: Mean, files: int, column: str) -> tuple[str, str, str]:
-        """A cell's value, its margin, and its count where that is not the number of files."""
+    def _cell(self, name: str, files: int, column: str, mean: Mean) -> Cell:
         if mean.value is None:
-            return "-", "", ""
-        digits = 2 if any(word in column for word in ("snr", "sdr", "wss")) else 3
-        margin = "" if mean.margin is None else f"{mean.margin:.{digits}f}"
-        return f"{mean.value:z.{digits}f}", margin, f" (n={mean.n})" * (mean.n != files)
+            return Cell("-")
+        return Cell(
+            printed(mean.value, column),
+            "" if mean.margin is None else printed(mean.margin, column),
+            "" if mean.n == files else f" (n={mean.n})",
+            (name, column) in self.best,
+            self.marks.get((name, column), ""),
+        )
 
-    def legend(self) -> str:
-        files = max(files for _, files, _ in self.lines)
-        if all(mean.margin is None for *_, means in self.lines for mean in means):
-            return "The best is in bold. One sentence is too few for intervals or tests."
-        return (
-            f"Means of {files} files with 95 % intervals, counting each sentence once. The best is "
-            "in bold, and † is not significantly worse (paired t-tests at 5 %, Holm-corrected)."
+    def sheet(self, caption: str, counts: bool = False) -> Sheet:
+        """`counts` adds a column of each line's number of files."""
+        sections: dict[str, list[Line]] = {}
+        for name, files, means in self.lines:
+            cells = [Cell(str(files))] if counts else []
+            cells += [self._cell(name, files, *at) for at in zip(self.columns, means, strict=True)]
+            title = "Ceilings" if name in self.ceilings else ""
+            sections.setdefault(title, []).append(Line(name, cells))
+        headings = [*(["n"] if counts else []), *map(heading_of, self.columns)]
+        return Sheet(
+            [self.heading.capitalize(), *headings],
+            [Section(*section) for section in sections.items()],
+            caption,
         )
 
     def text(self) -> str:
         grid = [[self.heading, "n", *self.columns]]
-        for name, files, means in self.lines:
-            parts = (self.parts(m, files, c) for m, c in zip(means, self.columns, strict=True))
-            cells = (value + (margin and f" ±{margin}") + count for value, margin, count in parts)
-            grid.append([name, str(files), *cells])
+        for title, lines in self.sheet("", counts=True).sections:
+            if title:
+                grid.append([f"{title.lower()}:", *[""] * len(grid[0][1:])])
+            for name, cells in lines:
+                texts = (c.value + (c.margin and f" ±{c.margin}") + c.shortfall for c in cells)
+                grid.append([name, *texts])
         return laid_out(grid)
 
 
@@ -107,12 +114,13 @@ def laid_out(grid: Sequence[Sequence[str]]) -> str:
     grid = [list(map(printable, line)) for line in grid]
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     return "\n".join(
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
         for name, *cells in grid
     )
 
 
 def mixed_modes(rows: Iterable[Row]) -> list[str]:
     """A warning, if one is due."""
-    mixed = {row.get("pesq_mode") for row in rows} >= {"nb", "wb"}
-    return ["The PESQ means mix narrowband and wideband scores; score each rate apart."] * mixed
+    if {row.get("pesq_mode") for row in rows} >= {"nb", "wb"}:
+        return ["The PESQ means mix narrowband and wideband scores; score each rate apart."]
+    return []

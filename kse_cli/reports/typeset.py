@@ -1,19 +1,13 @@
-"""A table for a paper or a README: LaTeX with booktabs, and Markdown."""
+"""Tables for a paper or a README: LaTeX with booktabs, and Markdown."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from kse_cli.metrics.names import sign
-from kse_cli.reports.tables import Table, printable
+from kse_cli.reports.sheets import BETTER, TIED, WORSE, Cell, Line, Section, Sheet
+from kse_cli.reports.tables import printable
 
-_TITLES = {
-    "snr": "SNR (dB)",
-    "segsnr": "SegSNR (dB)",
-    "fwsegsnr": "fwSegSNR (dB)",
-    "si_sdr": "SI-SDR (dB)",
-    "pesq_raw": "Raw PESQ",
-}
 _TEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -24,21 +18,67 @@ _TEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
     "†": r"\dag{}",
+    "‡": r"\ddag{}",
+    "↓": r"$\downarrow$",
+    "≈": r"$\approx$",
+    "−": "$-$",
     # After the end of a row, these two would be read as its options.
     "[": "{[}",
     "*": "{*}",
 }
-_TEX_COLUMNS = 4  # beside the names, on the narrow page of the article class
-_TEX_NAME = 24  # characters, past which names are wrapped
+_TEX_MARKS = {"": "", TIED: r"$^\dag$", BETTER: "$^*$", WORSE: r"$^\ddag$"}
+# What fits on the small page of the article class.
+_NAME_WIDTH = 24  # characters, past which names are wrapped
+_CELLS_WIDTH = 56  # characters, beside the names
+_PAGE_HEIGHT = 46  # lines
 
 
-class _Style(NamedTuple):
-    text: Callable[[str], str]
-    bold: str
-    tied: str
-    margin: str
-    lower: str
-    minus: str
+class _Rows(NamedTuple):
+    """Lines of a tabular that stay on one page."""
+
+    headings: str
+    lines: list[str]
+    height: int
+
+
+def markdown(sheets: Sequence[Sheet]) -> str:
+    def cell_text(cell: Cell) -> str:
+        value = f"**{cell.value}**" if cell.bold else cell.value
+        return value + _markdown(cell.mark) + (cell.margin and f" ±{cell.margin}") + cell.shortfall
+
+    lines = []
+    for headings, sections, caption in map(_with_shortfalls_said_once, sheets):
+        grid = [list(map(_markdown, headings)), ["---", *("---:" for _ in headings[1:])]]
+        for title, body in sections:
+            if title:
+                grid.append([f"*{_markdown(title)}*", *("" for _ in headings[1:])])
+            grid += [[_markdown(name), *map(cell_text, cells)] for name, cells in body]
+        lines += [*(f"| {' | '.join(cells)} |" for cells in grid), "", _markdown(caption), ""]
+    return "\n".join(lines)
+
+
+def latex(sheets: Sequence[Sheet]) -> str:
+    """What would pass the page's edge goes on below, and what would pass its foot, overleaf."""
+    lines = [r"% Needs \usepackage{booktabs}"]
+    for sheet in map(_with_shortfalls_said_once, sheets):
+        names = (line.name for section in sheet.sections for line in section.lines)
+        wrapped = any(len(name) > _NAME_WIDTH for name in names)
+        width = _columns_a_block(sheet)
+        layout = (r"p{.3\linewidth}" if wrapped else "l") + "r" * width
+        for number, page in enumerate(_pages(list(_tex_rows(sheet, width, wrapped)))):
+            caption = rf"\caption{{{_tex(sheet.caption)}}}"
+            lines += [
+                r"\begin{table}",
+                r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+                r"\addtocounter{table}{-1}\caption{Continued.}" if number else caption,
+                r"\medskip",
+                rf"\begin{{tabular}}{{{layout}}}",
+                *page,
+                r"\bottomrule",
+                r"\end{tabular}",
+                r"\end{table}",
+            ]
+    return "\n".join([*lines, ""])
 
 
 def _tex(text: str) -> str:
@@ -53,51 +93,84 @@ def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f]", " ", printable(text))
 
 
-def _grid(table: Table, style: _Style) -> list[list[str]]:
-    grid = [[table.heading.capitalize()], *([style.text(name)] for name, *_ in table.lines)]
-    for number, column in enumerate(table.columns):
-        parts = [table.parts(means[number], files, column) for _, files, means in table.lines]
-        counts = {count for *_, count in parts}
-        shared = counts.pop() if len(counts) == 1 else ""  # said once, in the heading
-        title = _TITLES.get(column, column.upper().replace("_", " "))
-        grid[0].append(title + style.lower * (sign(column) < 0) + shared)
-        for line, (name, *_), cell in zip(grid[1:], table.lines, parts, strict=True):
-            value, margin, count = cell
-            form = {"best": style.bold, "tied": style.tied, None: "{}"}
-            value = form[table.marks.get((name, column))].format(value.replace("-", style.minus))
-            line.append(value + (margin and style.margin.format(margin)) + count * (not shared))
-    return grid
+def _columns(sheet: Sheet) -> list[tuple[Cell, ...]]:
+    lines = (line for section in sheet.sections for line in section.lines)
+    return list(zip(*(line.cells for line in lines), strict=True))
 
 
-def markdown(table: Table, caption: str) -> str:
-    heading, *body = _grid(table, _Style(_markdown, "**{}**", "{}†", " ±{}", " ↓", "-"))
-    rule = ["---", *["---:"] * len(table.columns)]
-    lines = [f"| {' | '.join(cells)} |" for cells in (heading, rule, *body)]
-    return "\n".join([*lines, "", _markdown(caption), ""])
-
-
-def latex(table: Table, caption: str) -> str:
-    """Columns that would pass the edge of the page go into further blocks below."""
-    style = _Style(
-        _tex, r"\textbf{{{}}}", r"$^\dag${}", r"\,{{\scriptsize$\pm${}}}", r" $\downarrow$", "$-$"
-    )
-    grid = _grid(table, style)
-    wrapped = any(len(name) > _TEX_NAME for name, *_ in table.lines)
-    blocks = -(-len(table.columns) // _TEX_COLUMNS) or 1
-    width = -(-len(table.columns) // blocks)
-    first, start = (r"p{.3\linewidth}", r"\raggedright\hangindent1em ") if wrapped else ("l", "")
-    lines = [
-        r"% Needs \usepackage{booktabs}",
-        r"\begin{table}",
-        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\caption{{{_tex(caption)}}}",
-        r"\medskip",
-        rf"\begin{{tabular}}{{{first}{'r' * width}}}",
+def _with_shortfalls_said_once(sheet: Sheet) -> Sheet:
+    """In the heading, where a whole column has the same."""
+    shared = [
+        column[0].shortfall if len({cell.shortfall for cell in column}) == 1 else ""
+        for column in _columns(sheet)
     ]
-    for block in range(blocks):
-        part = slice(block * width, (block + 1) * width)
-        heading, *body = (
-            " & ".join([start + name, *cells[part]]) + r" \\" for name, *cells in grid
-        )
-        lines += [r"\midrule" if block else r"\toprule", heading, r"\midrule", *body]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+
+    def shortened(line: Line) -> Line:
+        cells = zip(line.cells, shared, strict=True)
+        return Line(line.name, [c._replace(shortfall="") if said else c for c, said in cells])
+
+    return Sheet(
+        [heading + said for heading, said in zip(sheet.headings, ["", *shared], strict=True)],
+        [Section(title, list(map(shortened, lines))) for title, lines in sheet.sections],
+        sheet.caption,
+    )
+
+
+def _columns_a_block(sheet: Sheet) -> int:
+    """The most that fit, spread evenly over the blocks."""
+    widths = [
+        2 + max(len(heading), *(len(c.value + c.mark + c.margin + c.shortfall) for c in column))
+        for heading, column in zip(sheet.headings[1:], _columns(sheet), strict=True)
+    ]
+    for blocks in range(1, len(widths)):
+        count = math.ceil(len(widths) / blocks)
+        # Blocks share a tabular, so a column is as wide as the widest above or below it.
+        if sum(max(widths[column::count]) for column in range(count)) <= _CELLS_WIDTH:
+            return count
+    return 1
+
+
+def _tex_rows(sheet: Sheet, width: int, wrapped: bool) -> Iterator[_Rows]:
+    """Each section of each block of `width` columns, in parts if it is taller than a page."""
+
+    def cell_text(cell: Cell) -> str:
+        value = cell.value.replace("-", "$-$")
+        value = rf"\textbf{{{value}}}" if cell.bold else value
+        margin = cell.margin and rf"\,{{\scriptsize$\pm${cell.margin}}}"
+        return value + _TEX_MARKS[cell.mark] + margin + cell.shortfall
+
+    def row(name: str, cells: Iterator[str]) -> str:
+        start = r"\raggedright\hangindent1em " if wrapped else ""
+        return " & ".join([start + _tex(name), *cells]) + r" \\"
+
+    corner, *headings = sheet.headings
+    for first in range(0, len(headings) or 1, width):
+        block = slice(first, first + width)
+        heading = row(corner, map(_tex, headings[block]))
+        for title, lines in sheet.sections:
+            top = (
+                [rf"\multicolumn{{{width + 1}}}{{l}}{{\emph{{{_tex(title)}}}}} \\"] if title else []
+            )
+            body, height = list(top), 1 + len(top)
+            for name, cells in lines:
+                if height >= _PAGE_HEIGHT:
+                    yield _Rows(heading, body, height)
+                    body, height = list(top), 1 + len(top)
+                body.append(row(name, map(cell_text, cells[block])))
+                height += math.ceil(len(name) / _NAME_WIDTH)
+            yield _Rows(heading, body, height)
+
+
+def _pages(parts: Sequence[_Rows]) -> Iterator[list[str]]:
+    page: list[str] = []
+    height, headings = 0, ""
+    for rows in parts:
+        if page and height + rows.height > _PAGE_HEIGHT:
+            yield page
+            page, height = [], 0
+        if not page or rows.headings != headings:
+            page += [r"\midrule" if page else r"\toprule", headings := rows.headings]
+            height += 1
+        page += [r"\midrule", *rows.lines]
+        height += rows.height
+    yield page

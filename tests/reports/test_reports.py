@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 
-from kse_cli.reports import clips, html, plots
+from kse_cli.reports import charts, clips, html
 from kse_cli.reports.statistics import SENTENCE
 from kse_cli.reports.tables import Table, as_cell
 from tests.support import RATE, kse, table, wait_until, write
@@ -143,8 +143,8 @@ def test_the_report_stays_small_on_a_large_corpus(here, clean):
         "report.html",
         title="Scores",
         remarks=[],
-        summary=Table.of_means("folder", {"overall": rows}, ["pesq"]),
-        figures={"snr": plots.curves("snr", {"estimate": rows}, ["pesq"])},
+        summary=Table.of_means("folder", {"overall": rows}, ["pesq"]).sheet(""),
+        charts=[charts.curves(charts.Curves("snr", "SNR", {"estimate": rows}), ["pesq"])],
         files=html.Files("", rows, ["file"], ["pesq"], "pesq", lambda _: sources),
     )
     assert Path("report.html").stat().st_size < 7_000_000

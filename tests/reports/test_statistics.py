@@ -41,13 +41,14 @@ def test_differences_are_scipys_paired_tests():
     for gap, test, other in zip(found, tests, others, strict=True):
         intervals = (half(test.confidence_interval(level)) for level in (0.95, 1 - 0.05 / 3))
         assert gap[:5] == pytest.approx(((other - best).mean(), *intervals, 12, test.pvalue))
-    assert [gap.p_holm for gap in found] == pytest.approx(holm([test.pvalue for test in tests]))
+    assert [gap.p_holm for gap in found] == pytest.approx(holm([test.pvalue for test in tests], 3))
 
 
 def test_holm_steps_down_and_never_decreases():
-    assert holm([0.04, 0.005, 0.03, 0.6, 0.7]) == pytest.approx([0.12, 0.025, 0.12, 1, 1])
-    assert holm([0.01, 0.011]) == pytest.approx([0.02, 0.02])
-    assert holm([]) == []
+    assert holm([0.04, 0.005, 0.03, 0.6, 0.7], 5) == pytest.approx([0.12, 0.025, 0.12, 1, 1])
+    assert holm([0.01, 0.011], 2) == pytest.approx([0.02, 0.02])
+    assert holm([0.01, 0.002], 10) == pytest.approx(holm([0.01, 0.002, *[1] * 8], 10)[:2])
+    assert holm([], 0) == []
 
 
 def test_identical_systems_do_not_differ():

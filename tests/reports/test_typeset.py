@@ -12,12 +12,13 @@ TABLE = Table(
     "system",
     ["snr", "pesq", "stoi", "llr", "dnsmos_ovrl"],
     [(name, 9, [Mean(-1.0 - n, 0.5, 9 - n // 2)] * 5) for n, name in enumerate(NAMES)],
-    {(NAMES[0], "snr"): "best", (NAMES[1], "snr"): "tied"},
+    {(NAMES[0], "snr")},
+    {(NAMES[1], "snr"): "†"},
 )
 
 
 def test_markdown_has_marks_and_keeps_names_as_text():
-    lines = typeset.markdown(TABLE, "Means.").splitlines()
+    lines = typeset.markdown([TABLE.sheet("Means.")]).splitlines()
     assert lines[0] == "| System | SNR (dB) | PESQ | STOI | LLR ↓ | DNSMOS OVRL |"
     assert [line.split(" | ")[:2] for line in lines[2:5]] == [
         [r"| a_b 5% \& \|c\|", "**-1.00** ±0.50"],
@@ -27,14 +28,14 @@ def test_markdown_has_marks_and_keeps_names_as_text():
 
 
 def test_latex_has_marks_and_keeps_names_as_text():
-    text = typeset.latex(TABLE, "95 %")
+    text = typeset.latex([TABLE.sheet("95 %")])
     assert r"a\_b 5\% \& \textbar{}c\textbar{} & \textbf{$-$1.00}" in text
-    assert r"\textbackslash{}input\{x\} & $^\dag$$-$2.00" in text
+    assert r"\textbackslash{}input\{x\} & $-$2.00$^\dag$" in text
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_and_fits_the_page(tmp_path):
-    table = typeset.latex(TABLE, TABLE.legend())
+    table = typeset.latex([TABLE.sheet("† and ‡ at 5 %")])
     start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "paper.tex").write_text(f"{start}\n{table}\\end{{document}}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "paper"]

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 from kse_cli.metrics.names import noise_measure, numeric
 from kse_cli.metrics.scores import Scores
+from kse_cli.reports import folder as results
 from kse_cli.reports import html
 from kse_cli.reports.clips import Source, of_file
 from kse_cli.reports.ranking import Ranking
 from kse_cli.reports.statistics import SENTENCE, Row
-from kse_cli.reports.tables import BASELINE
+from kse_cli.reports.tables import UNPROCESSED
 from kse_cli.tasks.compare.lineup import Item, Lineup
 from kse_cli.tasks.journal import Journal
 
@@ -23,6 +24,7 @@ class Findings:
     lineup: Lineup
     metrics: tuple[str, ...]
     rank_by: str
+    baseline: str | None
     journal: Journal
 
     @functools.cached_property
@@ -36,7 +38,7 @@ class Findings:
         where = [
             {
                 "condition": posixpath.dirname(item.name) or ".",
-                f"input_{measure}": cells(BASELINE, item)[measure],
+                f"input_{measure}": cells(UNPROCESSED, item)[measure],
                 "file": item.name,
                 SENTENCE: item.sentence,
             }
@@ -57,18 +59,20 @@ class Findings:
                     "which ruins most scores; add --align."
                 )
         cautions += self.journal.cautions()
-        return Ranking(rows, ["system"], self.metrics, self.rank_by, cautions, counted)
+        return Ranking(
+            rows, ["system"], self.metrics, self.rank_by, cautions, counted, self.baseline
+        )
 
     def write(self, folder: str, plot_formats: Sequence[str]) -> None:
         details = {key: getattr(self.lineup, key) for key in ("clean", "systems", "align")}
-        choices = {"metrics": self.metrics, "rank_by": self.rank_by}
+        choices = {"metrics": self.metrics, "rank_by": self.rank_by, "baseline": self.baseline}
         self.journal.write_manifest("compare.json", details | choices)
-        self.ranking.write(folder, self._files(), {}, plot_formats)
+        results.write(self.ranking, folder, self._files(), [], plot_formats)
 
     def _files(self) -> html.Files:
         """A row for each file, with the systems side by side and those that differ most first."""
         metric, ranking, items = self.rank_by, self.ranking, self.lineup.items
-        rivals = [label for label in ranking.rows if label != BASELINE or len(ranking.rows) == 2]
+        rivals = [label for label in ranking.rows if label != UNPROCESSED or len(ranking.rows) == 2]
 
         def side_by_side(index: int) -> Row:
             own = {label: ranking.rows[label][index] for label in ranking.order}
@@ -136,6 +140,6 @@ def _in_common(
     total = len(next(iter(rows.values())))
     return counted, [
         f"{label} lacks {what} for {len(names)} of {total} files, so every system's means leave "
-        f"out {', '.join(names[:3])}{' and the rest' * (len(names) > 3)}."
+        f"out {', '.join(names[:3])}{' and the rest' if len(names) > 3 else ''}."
         for (label, what), names in lacks.items()
     ]

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from kse_cli.batch.discovery import Listing, find
 from kse_cli.batch.pairing import Partners, doubt, one_to_one
 from kse_cli.batch.records import digest
-from kse_cli.errors import FileError, UsageError
-from kse_cli.reports.tables import BASELINE
+from kse_cli.errors import FileError, UsageError, unknown
+from kse_cli.reports.tables import UNPROCESSED
+from kse_cli.spelling import spelt
 from kse_cli.tasks.journal import key_of
 from kse_cli.tasks.scoring import sentence_of
 
@@ -31,18 +32,29 @@ class Item(NamedTuple):
 
 class Lineup(NamedTuple):
     clean: str | None
-    systems: dict[str, str]  # paths by label, the baseline first
+    systems: dict[str, str]  # paths by label, the unprocessed input first
     align: bool
     items: list[Item]
     errors: list[str]
     doubts: list[str]
+
+    def label_of(self, system: str) -> str:
+        """From its label or its path."""
+        by_path = {path: label for label, path in self.systems.items()}
+        if (label := spelt(system, self.systems)) in self.systems:
+            return label
+        if (path := os.path.abspath(system)) in by_path:
+            return by_path[path]
+        if label == UNPROCESSED:
+            raise UsageError(f"the baseline {UNPROCESSED} is the input; give it with --noisy")
+        raise unknown("baseline", system, self.systems)
 
 
 def line_up(
     reference: str | None, systems: Sequence[str], noisy: str | None, align: bool, folder: str
 ) -> Lineup:
     """One tree may lie inside another, and so may `folder`, which is for the results."""
-    paths = ({BASELINE: noisy} if noisy else {}) | _labelled(systems)
+    paths = ({UNPROCESSED: noisy} if noisy else {}) | _labelled(systems)
     roots = {label: os.path.abspath(path) for label, path in paths.items()}
     reference = reference and os.path.abspath(reference)
     trees = [folder, *roots.values(), *filter(None, [reference])]
@@ -59,7 +71,7 @@ def _labelled(systems: Sequence[str]) -> dict[str, str]:
     short = {path: os.path.basename(os.path.abspath(path)) for path in systems}
     if len(set(map(os.path.abspath, systems))) < len(systems):
         raise UsageError("a system is given twice; give each once")
-    counts = Counter([BASELINE, *short.values()])
+    counts = Counter([UNPROCESSED, *short.values()])
     return {
         name if counts[name] == 1 else os.path.join(os.path.dirname(whole) or ".", name): path
         for path, name in short.items()
@@ -77,7 +89,7 @@ def _index(clean: Listing | None, listings: Mapping[str, Listing]) -> Listing:
         found = (set(one_to_one(listing, tree)[0]) for listing in listings.values())
         return len(set.intersection(*found))
 
-    trees = (listings.get(BASELINE), clean, *listings.values())
+    trees = (listings.get(UNPROCESSED), clean, *listings.values())
     return max(filter(None, trees), key=complete)
 
 
@@ -90,7 +102,7 @@ def _fill(lineup: Lineup, clean: Listing | None, listings: Mapping[str, Listing]
     unprocessed: list[str] = []
     for name in index.names:
         files = {label: found[name] for label, found in matched.items() if name in found}
-        if not files.keys() - {BASELINE}:
+        if not files.keys() - {UNPROCESSED}:
             unprocessed += files.values()
             continue
         reference = speech = None

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from kse_cli.metrics.names import main_metric, noise_measure, numeric
+from kse_cli.reports.sheets import title_of
 from kse_cli.reports.statistics import SENTENCE, Row, grouped
-from kse_cli.reports.tables import Table
+from kse_cli.reports.tables import UNPROCESSED, Table
 from kse_cli.tasks.evaluate.run import Pair, Scored
 from kse_cli.tasks.scoring import sentence_of
 
 if TYPE_CHECKING:  # most runs draw nothing, and need not wait for Matplotlib
-    from matplotlib.figure import Figure
-
+    from kse_cli.reports.charts import Chart
     from kse_cli.reports.clips import Source
 
 
@@ -39,9 +39,9 @@ class Findings:
         return Table.of_means("folder", groups, columns)
 
     @functools.cached_property
-    def figures(self) -> "dict[str, Figure]":
-        """The curves, if there are scores to draw, by the column on their axis."""
-        from kse_cli.reports import plots
+    def chart(self) -> "Chart | None":
+        """The curves, if there are scores to draw."""
+        from kse_cli.reports import charts
 
         across, series = noise_measure(self.metrics), {"estimate": self.rows}
         before = {name: each.noisy.cells() for name, each in self.results.items() if each.noisy}
@@ -50,9 +50,9 @@ class Findings:
             rows = [
                 r | {across: before[r["file"]][measure]} for r in self.rows if r["file"] in before
             ]
-            series = {"noisy": [row | before[row["file"]] for row in rows], "enhanced": rows}
-        figure = plots.curves(across, series, self.table(numeric(self.metrics)).columns)
-        return {across: figure} if figure else {}
+            series = {"enhanced": rows, UNPROCESSED: [row | before[row["file"]] for row in rows]}
+        curves = charts.Curves(across, title_of(across), series)
+        return charts.curves(curves, self.table(numeric(self.metrics)).columns)
 
     def write_html(self, path: str, remark: str, align: bool) -> None:
         from kse_cli.reports import clips, html
@@ -69,7 +69,7 @@ class Findings:
             path,
             title="Scores",
             remarks=[remark],
-            summary=summary,
-            figures=self.figures,
+            summary=summary.sheet("Means with 95 % intervals.", counts=True),
+            charts=[self.chart] if self.chart else [],
             files=html.Files("", self.rows, ["file"], numbers, rank_by, sources, align=align),
         )

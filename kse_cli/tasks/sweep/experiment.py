@@ -1,38 +1,34 @@
-"""A sweep's description, from YAML and flags, checked and expanded into settings."""
+"""A sweep's description, from YAML and flags, checked whole before any work."""
 
-import itertools
 import math
 import os
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from kse_cli import methods
-from kse_cli.engine.enhancer import Enhancer
 from kse_cli.errors import UsageError, unknown
-from kse_cli.methods.base import Method
-from kse_cli.methods.config import as_dict, as_text, build, presets, read_config, settings_of
+from kse_cli.methods.config import presets, read_config, settings_of
 from kse_cli.metrics.choice import with_ranking
-from kse_cli.reports.tables import BASELINE
 from kse_cli.spelling import plain, spelt, with_keys_spelt
 from kse_cli.tasks.noises import GENERATED, Mixing, mixings
+from kse_cli.tasks.sweep.settings import Entry, Point, Setting, expand
 from kse_cli.yamlfile import read_mapping
 
-MOST_SETTINGS = 10_000
 MOST_CONDITIONS = 1_000
-_KEYS = ("clean", "noisy", "noise", "snr", "seed", "methods", "grid", "metrics", "rank_by")
-_ENTRY_KEYS = ("method", "config")
-
-
-class Setting(NamedTuple):
-    label: str
-    method: Method | None  # None is the baseline
-    oracle: bool = False
-
-    @property
-    def title(self) -> str:
-        return self.label + " (oracle)" * self.oracle
+_KEYS = (
+    "clean",
+    "noisy",
+    "noise",
+    "snr",
+    "seed",
+    "methods",
+    "grid",
+    "metrics",
+    "rank_by",
+    "baseline",
+)
+_ENTRY_KEYS = ("method", "config", "label")
 
 
 @dataclass(frozen=True)
@@ -40,10 +36,12 @@ class Experiment:
     clean: str | None
     noisy: list[str]
     mixings: list[Mixing]
-    settings: list[Setting]  # the baseline first
+    settings: list[Setting]  # the unprocessed input first
     swept: list[str]  # the keys that get a column
+    points: list[Point]
     metrics: tuple[str, ...]
     rank_by: str
+    baseline: Setting | None
 
 
 def load(path: str | None, flags: Mapping[str, Any], folder: str) -> Experiment:
@@ -134,69 +132,29 @@ def _checked(described: Mapping[str, Any], folder: str) -> Experiment:
     metrics, rank_by = with_ranking(
         _texts(described, "metrics"), _single(described, "rank_by", ""), bool(clean)
     )
-    entries = _listed(described.get("methods", methods.DEFAULT))
-    settings, swept = _expand(entries, _mapping(described, "grid"), bool(clean))
+    entries = [_entry(each) for each in _listed(described.get("methods", methods.DEFAULT))]
+    grid = {key: _listed(value) for key, value in _mapping(described, "grid").items()}
+    expanded = expand(entries, grid, bool(clean))
+    baseline = _single(described, "baseline", "")
     return Experiment(
-        clean, noisy, mixings(noises, snrs, int(seed), [folder]), settings, swept, metrics, rank_by
+        clean,
+        noisy,
+        mixings(noises, snrs, int(seed), [folder]),
+        *expanded,
+        metrics,
+        rank_by,
+        expanded.named(baseline) if baseline else None,
     )
 
 
-def _axes(
-    entry: Any, grid: dict[str, Any]
-) -> tuple[str, str, dict[str, Any], dict[str, list[Any]]]:
-    """What an entry names, its method, the settings of its config, and the values to cross."""
-    own = {"method": entry} if isinstance(entry, str) else entry
+def _entry(described: Any) -> Entry:
+    own = {"method": described} if isinstance(described, str) else described
     if not isinstance(own, dict) or not own.keys() & {"method", "config"}:
         raise UsageError("each of methods must be a name, or have a 'method' or 'config' key")
     config = _single(own, "config", "") or None
     name, base = read_config(_single(own, "method", "") or None, config)
     known = settings_of(methods.get(name))
-    values = with_keys_spelt({key: own[key] for key in own if key not in _ENTRY_KEYS}, known)
-    values |= {key: value for key, value in with_keys_spelt(grid, known).items() if key in known}
-    return config or name, name, base, {key: _listed(value) for key, value in values.items()}
-
-
-def _titles(sources: Iterable[str]) -> dict[str, str]:
-    """File names alone, but for those that several configs have, as two sweeps' best.yaml do."""
-    short = {source: os.path.basename(source).removesuffix(".yaml") for source in sources}
-    counts = Counter(short.values())
-    return {source: title if counts[title] == 1 else source for source, title in short.items()}
-
-
-def _expand(
-    entries: list[Any], grid: dict[str, Any], referenced: bool
-) -> tuple[list[Setting], list[str]]:
-    plans = [_axes(entry, grid) for entry in entries]
-    known = dict.fromkeys(key for _, name, _, _ in plans for key in settings_of(methods.get(name)))
-    for key in grid:
-        if spelt(key, known) not in known:
-            raise unknown("setting", key, known)
-    sizes = [math.prod(map(len, axes.values())) for *_, axes in plans]
-    if not sizes or 0 in sizes:
-        raise UsageError("a list of methods or values is empty; fill it or remove it")
-    if sum(sizes) > MOST_SETTINGS:
-        raise UsageError(
-            f"the grid has {sum(sizes)} settings, over the limit of {MOST_SETTINGS}; narrow it"
-        )
-
-    settings: dict[Method, str] = {}
-    swept = dict.fromkeys(key for *_, axes in plans for key in axes)
-    titles = _titles(source for source, *_ in plans)
-    for source, name, base, axes in plans:
-        for values in itertools.product(*axes.values()):
-            method = build(name, base | dict(zip(axes, values, strict=True)))
-            Enhancer(method).check_reference(referenced)
-            config = as_dict(method)
-            label = " ".join([titles[source], *(f"{key}={as_text(config[key])}" for key in axes)])
-            settings.setdefault(method, label)
-    if len({BASELINE, *settings.values()}) <= len(settings):
-        raise UsageError("a config has the name of a method or of the baseline; rename it")
-    first: dict[str, dict[str, Any]] = {}
-    for config in map(as_dict, settings):  # two configs of one method differ in some keys too
-        other = first.setdefault(config["method"], config)
-        swept |= {key: None for key in config if config[key] != other[key]}
-    expanded = [
-        Setting(label, method, referenced and method.uses_clean)
-        for method, label in settings.items()
-    ]
-    return [Setting(BASELINE, None), *expanded], list(swept)
+    reserved = [key for key in _ENTRY_KEYS if key not in known]  # a plug-in may have a `label`
+    values = with_keys_spelt({key: own[key] for key in own if key not in reserved}, known)
+    label = _single(own, "label", "").strip() if "label" in reserved else ""
+    return Entry(config or name, label, name, base, {k: _listed(v) for k, v in values.items()})

@@ -10,15 +10,25 @@ from kse_cli import atomic
 from kse_cli.engine.identity import identity
 from kse_cli.methods.config import SWEEP_WINNER, as_dict, as_text, as_yaml
 from kse_cli.metrics.names import noise_measure, numeric
-from kse_cli.reports import html, plots
+from kse_cli.reports import folder as results
+from kse_cli.reports import html
 from kse_cli.reports.clips import Source
 from kse_cli.reports.ranking import Ranking
-from kse_cli.reports.statistics import SENTENCE, Mean, Row, grouped
-from kse_cli.reports.tables import BASELINE
+from kse_cli.reports.statistics import SENTENCE, Mean, Row
+from kse_cli.reports.tables import UNPROCESSED
 from kse_cli.tasks.journal import Journal
 from kse_cli.tasks.noises import Mixing
-from kse_cli.tasks.sweep.experiment import Experiment, Setting
+from kse_cli.tasks.sweep.curves import against_settings
+from kse_cli.tasks.sweep.experiment import Experiment
 from kse_cli.tasks.sweep.run import Case
+from kse_cli.tasks.sweep.settings import Setting
+
+
+def _ceilings(settings: Sequence[Setting]) -> set[str]:
+    """Those that are told more than some other is: the true noise, or even the speech."""
+    told = {s.title: (s.oracle, s.method.needs_clean) for s in settings if s.method}
+    least = min(told.values())
+    return {title for title, what in told.items() if what > least}
 
 
 @dataclass(frozen=True)
@@ -31,12 +41,20 @@ class Findings:
     def ranking(self) -> Ranking:
         plan = self.experiment
         rows = {setting.title: self._rows(setting) for setting in plan.settings}
-        columns = ["setting", "method", *plan.swept, "oracle"]
-        return Ranking(rows, columns, plan.metrics, plan.rank_by, self.journal.cautions(), rows)
+        return Ranking(
+            rows,
+            ["setting", "method", *plan.swept, "oracle"],
+            plan.metrics,
+            plan.rank_by,
+            self.journal.cautions(),
+            counted=rows,
+            baseline=plan.baseline.title if plan.baseline else None,
+            ceilings=_ceilings(plan.settings),
+        )
 
     def _rows(self, setting: Setting) -> list[Row]:
         metrics, measure = self.experiment.metrics, noise_measure(self.experiment.metrics)
-        config = as_dict(setting.method) if setting.method else {"method": BASELINE}
+        config = as_dict(setting.method) if setting.method else {"method": UNPROCESSED}
         whose = {"setting": setting.label, "method": config["method"], "oracle": setting.oracle}
         whose |= {key: as_text(config[key]) for key in self.experiment.swept if key in config}
 
@@ -50,10 +68,10 @@ class Findings:
 
     @functools.cached_property
     def best(self) -> Setting:
-        """The best that runs without a reference, if any does."""
+        """The best that enhances. Ceilings rank last, so it is none of them."""
         settings = {setting.title: setting for setting in self.experiment.settings}
         ranked = (settings[title] for title in self.ranking.order)
-        return min(ranked, key=lambda setting: (setting.method is None, setting.oracle))
+        return next(setting for setting in ranked if setting.method)
 
     @property
     def has_winner(self) -> bool:
@@ -72,7 +90,8 @@ class Findings:
             self.experiment.rank_by,
             self._sources,
         )
-        self.ranking.write(folder, files, self._curves(), plot_formats)
+        curves = against_settings(self.experiment.points, self.ranking)
+        results.write(self.ranking, folder, files, curves, plot_formats)
 
     def _manifest(self) -> dict[str, Any]:
         plan = self.experiment
@@ -82,6 +101,7 @@ class Findings:
             "mixed": {mixing.name: mixing.recipe for mixing in plan.mixings},
             "metrics": plan.metrics,
             "rank_by": plan.rank_by,
+            "baseline": plan.baseline and plan.baseline.label,
             "settings": {s.label: as_dict(s.method) for s in plan.settings if s.method},
             "code": {s.method.name: identity(s.method) for s in plan.settings if s.method},
         }
@@ -93,14 +113,4 @@ class Findings:
         return ({} if clean is None else {"clean": Source(lambda: [clean], rate)}) | {
             title: Source(functools.partial(signals.output, setting), rate)
             for title, setting in settings.items()
-        }
-
-    def _curves(self) -> dict[str, plots.Series]:
-        """Against each setting that takes several values, with a line for each method."""
-        every_row = [row for rows in self.ranking.rows.values() for row in rows]
-        return {
-            key: grouped(rows, lambda row: row["method"])
-            for key in self.experiment.swept
-            for rows in [[row for row in every_row if key in row]]
-            if len({row[key] for row in rows}) > 1
         }

@@ -24,7 +24,8 @@ from kse_cli.metrics.scores import Scores, rated, score
 from kse_cli.tasks.journal import Journal, key_of
 from kse_cli.tasks.noises import Mixing
 from kse_cli.tasks.scoring import intact_blocks, load, sentence_of, worth
-from kse_cli.tasks.sweep.experiment import Experiment, Setting
+from kse_cli.tasks.sweep.experiment import Experiment
+from kse_cli.tasks.sweep.settings import Setting
 
 _MOST_A_JOB = 32  # settings; a kill loses at most the jobs under way
 

@@ -1,0 +1,143 @@
+"""From an experiment's entries and grid to the settings that it runs, each with its label."""
+
+import itertools
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from kse_cli import methods
+from kse_cli.engine.enhancer import Enhancer
+from kse_cli.errors import UsageError, unknown
+from kse_cli.methods.base import Method
+from kse_cli.methods.config import as_dict, as_text, build, settings_of
+from kse_cli.reports.tables import UNPROCESSED
+from kse_cli.spelling import spelt, with_keys_spelt
+
+MOST_SETTINGS = 10_000
+
+
+class Entry(NamedTuple):
+    """One of an experiment's `methods`."""
+
+    source: str  # the config that it names, or else the method
+    label: str  # may be empty
+    method: str
+    base: dict[str, Any]  # the config's settings
+    axes: dict[str, list[Any]]  # the values to cross
+
+
+class Setting(NamedTuple):
+    label: str
+    method: Method | None  # None is the unprocessed input
+    oracle: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} (oracle)" if self.oracle else self.label
+
+
+class Point(NamedTuple):
+    """A setting's place in an entry's grid. Entries that overlap share the setting."""
+
+    setting: Setting
+    entry: str  # its name
+    values: dict[str, str]  # by key, those that follow the name in a label
+    swept: list[str]  # the keys to which the entry gives several values
+
+
+class Expanded(NamedTuple):
+    settings: list[Setting]
+    swept: list[str]
+    points: list[Point]
+
+    def named(self, typed: str) -> Setting:
+        """By its label, or by the name of an entry that has no other setting."""
+        known = {s.label: s for s in self.settings}
+        aliases = {s.title: s for s in self.settings}
+        aliases |= {labelled(p.entry, p.values): p.setting for p in self.points} | known
+        if (name := spelt(typed, aliases)) in aliases:
+            return aliases[name]
+        name = spelt(typed, (point.entry for point in self.points))
+        own = list(dict.fromkeys(p.setting for p in self.points if p.entry == name))
+        if len(own) > 1:
+            raise UsageError(
+                f"the baseline {name} has {len(own)} settings; name one, such as '{own[0].label}'"
+            )
+        if not own:
+            raise unknown("baseline", typed, list(known)[:100])
+        return own[0]
+
+
+def labelled(name: str, values: Mapping[str, str]) -> str:
+    return " ".join([name, *(f"{key}={value}" for key, value in values.items())])
+
+
+def expand(entries: Sequence[Entry], grid: dict[str, list[Any]], referenced: bool) -> Expanded:
+    entries = _with_grid(entries, grid)
+    names = _short_names(entry.source for entry in entries)
+    settings = {UNPROCESSED: Setting(UNPROCESSED, None)}
+    first_of: dict[Method, Setting] = {}
+    points = []
+    for entry in entries:
+        name = entry.label or names[entry.source]
+        swept = [key for key, values in entry.axes.items() if len(values) > 1]
+        for method in _crossed(entry):
+            Enhancer(method).check_reference(referenced)
+            config = as_dict(method)
+            # A label stands for the entry's fixed values.
+            values = {key: as_text(config[key]) for key in (swept if entry.label else entry.axes)}
+            own = Setting(labelled(name, values), method, referenced and method.uses_clean)
+            first = first_of.setdefault(method, own)
+            setting = own if entry.label else first  # what has a label always has a row
+            if settings.setdefault(setting.label, setting) != setting:
+                raise UsageError(
+                    f"two rows would be called '{setting.label}'; give one another name with "
+                    "'label:' in an experiment file, or rename its config"
+                )
+            points.append(Point(setting, name, values, swept))
+    return Expanded(list(settings.values()), _columns(entries, first_of), points)
+
+
+def _with_grid(entries: Sequence[Entry], grid: dict[str, list[Any]]) -> list[Entry]:
+    """Each with the keys of the grid that its method has."""
+    known = [settings_of(methods.get(entry.method)) for entry in entries]
+    every_key = dict.fromkeys(key for keys in known for key in keys)
+    for key in grid:
+        if spelt(key, every_key) not in every_key:
+            raise unknown("setting", key, every_key)
+    gridded = []
+    for entry, keys in zip(entries, known, strict=True):
+        shared = {key: values for key, values in with_keys_spelt(grid, keys).items() if key in keys}
+        gridded.append(entry._replace(axes=entry.axes | shared))
+    sizes = [math.prod(map(len, entry.axes.values())) for entry in gridded]
+    if not sizes or 0 in sizes:
+        raise UsageError("a list of methods or values is empty; fill it or remove it")
+    if sum(sizes) > MOST_SETTINGS:
+        raise UsageError(
+            f"the grid has {sum(sizes)} settings, over the limit of {MOST_SETTINGS}; narrow it"
+        )
+    return gridded
+
+
+def _crossed(entry: Entry) -> Iterator[Method]:
+    for values in itertools.product(*entry.axes.values()):
+        yield build(entry.method, entry.base | dict(zip(entry.axes, values, strict=True)))
+
+
+def _short_names(sources: Iterable[str]) -> dict[str, str]:
+    """File names alone, but for those that several configs have, as two sweeps' best.yaml do."""
+    short = {source: os.path.basename(source).removesuffix(".yaml") for source in sources}
+    counts = Counter(short.values())
+    return {source: name if counts[name] == 1 else source for source, name in short.items()}
+
+
+def _columns(entries: Sequence[Entry], built: Iterable[Method]) -> list[str]:
+    """The keys that the entries give, and those in which two configs of one method differ."""
+    keys = dict.fromkeys(key for entry in entries for key in entry.axes)
+    first: dict[str, dict[str, Any]] = {}
+    for config in map(as_dict, built):
+        other = first.setdefault(config["method"], config)
+        keys |= {key: None for key in config if config[key] != other[key]}
+    return list(keys)
