@@ -18,6 +18,13 @@ jobs_option = click.option(
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares this file system."
 )
+list_option = click.option(
+    "--list",
+    "file_list",
+    metavar="FILE",
+    type=click.Path(allow_dash=True, readable=False),
+    help="Take the inputs from a list: paths, CSV, TSV, JSON Lines or wav.scp.",
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace existing outputs.")
 
 
@@ -54,7 +61,7 @@ def outcomes(tally: Mapping[str, int]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 @contextlib.contextmanager
