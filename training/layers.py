@@ -1,4 +1,4 @@
-"""A convolution that trains in 16-bit integers, in about half the time that PyTorch takes.
+"""A convolution that on the CPU trains in 16-bit integers, in about half of PyTorch's time.
 
 The forward pass and the inputs' gradient use the product's kernel. The weights' gradient is here.
 """
@@ -37,8 +37,22 @@ class Conv(nn.Module):
 
     def forward(self, x: Tensor, onto: Tensor | None = None, relu: bool = True) -> Tensor:
         """As `Convolution.add`, but `onto` is left as it is. The examples must come in pairs."""
+        if x.device.type != "cpu":
+            return self.plain(x, onto, relu)
         out: Tensor = _Integer.apply(x, onto, self.weight.view(self.shape), self.bias, self, relu)
         return out
+
+    def plain(self, x: Tensor, onto: Tensor | None = None, relu: bool = True) -> Tensor:
+        """The same in PyTorch's own floats, which run on any device."""
+        weight = self.weight.view(self.shape).permute(3, 2, 0, 1)
+        x = (x.relu() if relu else x).permute(0, 3, 1, 2)
+        y = torch.conv2d(x, weight, self.bias, self.stride, self.padding, (self.dilation, 1))
+        y = y.permute(0, 2, 3, 1)
+        if onto is None:
+            return y.contiguous()
+        if onto.shape[1] > y.shape[1]:  # each frame unfolds into two
+            y = y.unflatten(3, (2, -1)).transpose(2, 3)
+        return onto + y.reshape(onto.shape)
 
     @property
     def padding(self) -> tuple[int, int]:

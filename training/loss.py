@@ -37,6 +37,7 @@ _HANDSET = _curve({50: -52, 100: -32, 200: -12, 300: -6, 600: 0, 3250: 0, 3500: 
 _LISTENING_LEVEL = 4.2e5  # density that the speech band's unit power has, at 79 dB SPL
 _SPEECH_BAND = _tensor((HERTZ >= 350) & (HERTZ <= 3250)) / len(HERTZ)
 
+_ENVELOPE_FRAMES = 24
 _THIRDS = 150 * 2 ** (np.arange(15) / 3)
 _TO_THIRDS = _tensor(np.abs(np.log2(np.maximum(HERTZ, 1)[:, None] / _THIRDS)) <= 1 / 6)
 
@@ -72,10 +73,12 @@ def treble_loss(gain: Tensor, noisy: Tensor, wanted: Tensor, cross: Tensor) -> d
 
 
 def _reanalyse(spectrum: Tensor) -> Tensor:
-    frames = torch.fft.irfft(torch.view_as_complex(spectrum)) * (_SINE * STFT.hop)
+    if spectrum.shape[1] < _ENVELOPE_FRAMES + 2:  # the outermost frames are lost below
+        spectrum = pad(spectrum, (0, 0, 0, 0, 1, 1))
+    frames = torch.fft.irfft(torch.view_as_complex(spectrum)) * (_SINE.to(spectrum) * STFT.hop)
     halves = frames[:, :-1, STFT.hop :] + frames[:, 1:, : STFT.hop]
     frames = torch.cat([halves[:, :-1], halves[:, 1:]], -1)
-    return torch.view_as_real(torch.fft.rfft(frames * _HANN))
+    return torch.view_as_real(torch.fft.rfft(frames * _HANN.to(frames)))
 
 
 def _power(x: Tensor, exponent: float) -> Tensor:
@@ -91,29 +94,32 @@ def _compressed_error(heard: Tensor, wanted: Tensor, cross: Tensor) -> Tensor:
 
 
 def _bark_densities(heard: Tensor, wanted: Tensor, narrow: Tensor) -> tuple[Tensor, Tensor]:
-    level = _LISTENING_LEVEL / (wanted.mean(1) @ _SPEECH_BAND + 1e-4)
-    response = torch.where(narrow[:, None], _HANDSET, _HEADPHONES) * level[:, None]
-    weights = response[:, :, None] * _TO_BARK
+    level = _LISTENING_LEVEL / (wanted.mean(1) @ _SPEECH_BAND.to(wanted) + 1e-4)
+    response = (
+        torch.where(narrow[:, None], _HANDSET.to(level), _HEADPHONES.to(level)) * level[:, None]
+    )
+    weights = response[:, :, None] * _TO_BARK.to(level)
     return heard @ weights, wanted @ weights
 
 
 def _disturbance(heard: Tensor, wanted: Tensor) -> Tensor:
     """Differences in loudness, with added sound weighted more: a smooth sketch of ITU-T P.862."""
+    threshold, width = _THRESHOLD.to(heard), _BARK_WIDTH.to(heard)
 
     def loudness(density: Tensor) -> Tensor:
-        excess = relu(_power(0.5 + 0.5 * density / _THRESHOLD, 0.23) - 1)
-        return 0.187 * (2 * _THRESHOLD) ** 0.23 * excess
+        excess = relu(_power(0.5 + 0.5 * density / threshold, 0.23) - 1)
+        return 0.187 * (2 * threshold) ** 0.23 * excess
 
     # A listener adapts to a slow change of level.
     ratio = (wanted.sum(-1) + 5e3) / (heard.sum(-1) + 5e3)
     ratio = 0.8 * ratio + 0.2 * pad(ratio, (1, -1), value=1.0)
     heard = heard * ratio.clamp(3e-4, 5)[..., None]
     ours, theirs = loudness(heard), loudness(wanted)
-    audible = relu((ours - theirs).abs() - 0.25 * torch.minimum(ours, theirs)) * _BARK_WIDTH
+    audible = relu((ours - theirs).abs() - 0.25 * torch.minimum(ours, theirs)) * width
     added = _power((heard + 50) / (wanted + 50), 1.2)
     added = added.clamp(max=12) * (added / 2 - 1).clamp(0, 1)
     weight = ((wanted.sum(-1) + 1e5) / 1e7) ** -0.04
-    either_way = (audible.square().sum(-1) * _BARK_WIDTH.sum() + 1e-4).sqrt() * weight
+    either_way = (audible.square().sum(-1) * width.sum() + 1e-4).sqrt() * weight
     added_only = (audible * added).sum(-1) * weight
     return 0.1 * _worst_moments(either_way) + 0.0309 * _worst_moments(added_only)
 
@@ -126,9 +132,11 @@ def _worst_moments(per_frame: Tensor) -> Tensor:
 
 def _modulation_error(heard: Tensor, wanted: Tensor) -> Tensor:
     """One less the correlation of third-octave envelopes over 384 ms, the idea of STOI."""
-    ours, theirs = ((x @ _TO_THIRDS).sqrt().unfold(1, 24, 6) for x in (heard, wanted))
+    envelopes = ((x @ _TO_THIRDS.to(x)).sqrt() for x in (heard, wanted))
+    ours, theirs = (x.unfold(1, _ENVELOPE_FRAMES, 6) for x in envelopes)
     energy = wanted.sum(-1)
-    active = (energy > 1e-4 * energy.amax(1, keepdim=True)).float().unfold(1, 24, 6)[:, :, None]
+    active = (energy > 1e-4 * energy.amax(1, keepdim=True)).float()
+    active = active.unfold(1, _ENVELOPE_FRAMES, 6)[:, :, None]
     count = active.sum(-1, keepdim=True)
 
     def norm(x: Tensor) -> Tensor:

@@ -77,7 +77,7 @@ class UNet(nn.Module):
         arrays: dict[str, Tensor] = {"position": self.position}
         for name, conv in self.convs.items():
             arrays |= {f"{name}.weight": conv.weight.view(conv.shape), f"{name}.bias": conv.bias}
-        return {name: array.detach().half().numpy() for name, array in arrays.items()}
+        return {name: array.detach().half().cpu().numpy() for name, array in arrays.items()}
 
     @torch.no_grad()
     def start_from(self, arrays: Mapping[str, Floats]) -> None:

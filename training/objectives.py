@@ -1,11 +1,12 @@
 """Each network's shape, and how a batch of examples becomes its loss."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
 from numpy.random import Generator
+from numpy.typing import NDArray
 from torch import Tensor
 
 from kse_cli.arrays import Complexes, Floats
@@ -13,15 +14,19 @@ from kse_cli.dsp.network import gain, refiner
 from kse_cli.dsp.network.features import BANDS, BINS, FEATURES, SINGLE_BINS, features, to_bins
 from kse_cli.dsp.network.unet import Networks
 from kse_cli.dsp.spectral.stft import power
-from training.data import examples, full_band
+from training.data import full_band
 from training.data.corpus import FULL_RATE, RATE
-from training.data.examples import STFT, Sources
+from training.data.cuts import cut
+from training.data.examples import STFT, Example, Sources, example
 from training.loss import loss, treble_loss
-from training.model import Shape, UNet
+from training.model import Shape
 
 Terms = dict[str, Tensor]
+Row = tuple[NDArray[Any], ...]  # of one example: the network's input, then what its loss needs
 _FRAMES_A_STEP = 2304
 _CLIP_FRAMES = (144, 192, 192, 288, 384)  # 2.3 to 6.1 s
+_CUT_FRAMES = (24, 24, 24, 48, 48, 96)  # at most, of a tightly cut clip
+_CUT_SHARE = 0.12  # of the steps
 _TO_BINS = torch.from_numpy(to_bins(np.eye(BANDS, dtype=np.float32)))
 _EACH_BAND = np.eye(gain.TREBLE_BANDS, dtype=np.float32)
 _TO_TREBLE = torch.from_numpy(
@@ -29,53 +34,84 @@ _TO_TREBLE = torch.from_numpy(
 )
 
 
-def _batch(rng: Generator, sources: Sources) -> examples.Batch:
-    frames = int(rng.choice(_CLIP_FRAMES))
-    return examples.batch(rng, sources, _FRAMES_A_STEP // frames, frames)
+def _examples(rng: Generator, sources: Sources) -> tuple[list[Example], int]:
+    """Those of one step, and the frames that they are padded to."""
+    if rng.random() > _CUT_SHARE:
+        frames = int(rng.choice(_CLIP_FRAMES))
+        return [example(rng, sources, frames) for _ in range(_FRAMES_A_STEP // frames)], frames
+    frames, clips = int(rng.choice(_CUT_FRAMES)), []
+    for whole in (example(rng, sources, 144) for _ in range(12)):
+        for _ in range(96 // frames):
+            noisy, clean = cut(rng, STFT, whole.noisy, whole.clean, frames)
+            boost = np.ones(len(noisy), np.float32)
+            clips.append(whole._replace(noisy=noisy, clean=clean, boost=boost))
+    return clips, frames
 
 
-def _known_noises(batch: examples.Batch) -> list[Floats | None]:
-    """One example of a batch comes with its noise's mean spectrum, as `--noise` gives it."""
-    known = power((batch.noisy[0] - batch.clean[0]).numpy()).mean(axis=0, keepdims=True)
-    return [None if batch.dereverb[0] else known, *[None] * (len(batch.noisy) - 1)]
+def _known_noises(examples: list[Example]) -> list[Floats | None]:
+    """One example of a step comes with its noise's mean spectrum, as `--noise` gives it."""
+    first = examples[0]
+    known = power(first.noisy - first.clean).mean(axis=0, keepdims=True)
+    return [None if first.dereverb else known, *[None] * (len(examples) - 1)]
 
 
-def _stacked(rows: list[tuple[np.ndarray, ...]]) -> list[Tensor]:
-    return [torch.from_numpy(np.stack(column)) for column in zip(*rows, strict=True)]
+def _stacked(rows: list[Row], frames: int) -> list[Tensor]:
+    """Each column of the rows. The input is mirrored to `frames`, as the product's is, and the
+    rest gets silence."""
+
+    def padded(array: NDArray[Any], mirrored: bool) -> NDArray[Any]:
+        if not array.ndim or len(array) == frames:
+            return array
+        beyond = array[-2 - np.arange(frames - len(array)) % (len(array) - 1)]
+        return np.concatenate([array, beyond if mirrored else np.zeros_like(beyond)])
+
+    return [
+        torch.from_numpy(np.stack([padded(array, index == 0) for array in column]))
+        for index, column in enumerate(zip(*rows, strict=True))
+    ]
 
 
 def _scaled(spectrum: Tensor, gains: Tensor) -> Tensor:
     return torch.view_as_real(spectrum) * gains[..., None]
 
 
-def _gain_terms(network: UNet, _: Networks, rng: Generator, sources: Sources) -> Terms:
-    batch = _batch(rng, sources)
-    described = map(features, map(power, batch.noisy.numpy()), _known_noises(batch))
-    output = network(torch.from_numpy(np.stack(list(described))))
+def _gain_batch(_: Networks, rng: Generator, sources: Sources) -> list[Tensor]:
+    examples, frames = _examples(rng, sources)
+    rows = [
+        (features(power(each.noisy), noise), *map(np.asarray, each))
+        for each, noise in zip(examples, _known_noises(examples), strict=True)
+    ]
+    return _stacked(rows, frames)
+
+
+def _gain_terms(output: Tensor, batch: list[Tensor]) -> Terms:
+    noisy, clean, boost, narrow, dereverb = batch
     speech, early = output[..., :2].sigmoid().unbind(-1)
-    bands = speech * torch.where(batch.dereverb[:, None, None], early, 1)
-    boost = batch.boost[..., None]
-    estimate = _scaled(batch.noisy, bands * boost @ _TO_BINS)
-    return loss(estimate, _scaled(batch.clean, boost), batch.narrow)
+    bands = speech * torch.where(dereverb[:, None, None], early, 1)
+    estimate = _scaled(noisy, bands * boost[..., None] @ _TO_BINS.to(output))
+    return loss(estimate, _scaled(clean, boost[..., None]), narrow)
 
 
-def _refiner_terms(network: UNet, others: Networks, rng: Generator, sources: Sources) -> Terms:
-    def prepared(mixed: Complexes, noise: Floats | None, dereverb: bool) -> tuple[np.ndarray, ...]:
+def _refiner_batch(others: Networks, rng: Generator, sources: Sources) -> list[Tensor]:
+    def row(each: Example, noise: Floats | None) -> Row:
         # Spectra that were shaped bin by bin belong to no sound, and would give false phases.
-        samples = STFT.inverse(mixed[None], (len(mixed) - 1) * STFT.hop)
+        samples = STFT.inverse(each.noisy[None], (len(each.noisy) - 1) * STFT.hop)
         noisy = STFT.forward(samples)
-        gains = gain.wiener_gain(others, power(noisy[0]), noise, dereverb)
+        gains = gain.wiener_gain(others, power(noisy[0]), noise, each.dereverb)
         once = STFT.inverse(noisy, samples.shape[1], gains)
-        first = refiner.averaged(others, STFT, samples, once, noise, dereverb)
-        described, share = refiner.describe(noisy, first, noise, dereverb)
-        return described, share, first[0], refiner.neighbours(noisy[0], first[0], share)
+        first = refiner.averaged(others, STFT, samples, once, noise, each.dereverb)
+        described, share = refiner.describe(noisy, first, noise, each.dereverb)
+        around = refiner.neighbours(noisy[0], first[0], share)
+        return described, share, first[0], around, each.clean, each.boost, np.asarray(each.narrow)
 
-    batch = _batch(rng, sources)
-    rows = map(prepared, batch.noisy.numpy(), _known_noises(batch), batch.dereverb.tolist())
-    described, share, first, around = _stacked(list(rows))
-    boost = batch.boost[..., None]
-    estimate = refined(network(described), share, first, around) * boost[..., None]
-    terms = loss(estimate, _scaled(batch.clean, boost), batch.narrow)
+    examples, frames = _examples(rng, sources)
+    return _stacked(list(map(row, examples, _known_noises(examples))), frames)
+
+
+def _refiner_terms(output: Tensor, batch: list[Tensor]) -> Terms:
+    share, first, around, clean, boost, narrow = batch
+    estimate = refined(output, share, first, around) * boost[..., None, None]
+    terms = loss(estimate, _scaled(clean, boost[..., None]), narrow)
     return terms | {
         "snr": 2 * terms["snr"],  # the one term that a wrong phase costs dearly
         "modulation": 3 * terms["modulation"],  # intelligibility in loud noise
@@ -84,9 +120,9 @@ def _refiner_terms(network: UNet, others: Networks, rng: Generator, sources: Sou
 
 def refined(output: Tensor, share: Tensor, first: Tensor, around: Tensor) -> Tensor:
     """The twin of `refiner.correct`, as real and imaginary parts."""
-    shift = torch.exp(-output[..., 0].clamp(-8, 8) @ _TO_BINS)
+    shift = torch.exp(-output[..., 0].clamp(-8, 8) @ _TO_BINS.to(output))
     scale = 1 / (share / 2 + (1 - share / 2) * shift)
-    taps = output[:, :, :SINGLE_BINS] * torch.from_numpy(refiner.reach(share.numpy()))[..., None]
+    taps = output[:, :, :SINGLE_BINS] * cast(Any, refiner.reach)(share)[..., None]
     # Each tap's part in the result: none for the shift, then its real and imaginary unit.
     low, turned = first[..., :SINGLE_BINS, None], torch.stack([around, 1j * around], -1).flatten(3)
     parts = torch.cat([0 * low, 1j * low, turned], -1)
@@ -95,31 +131,45 @@ def refined(output: Tensor, share: Tensor, first: Tensor, around: Tensor) -> Ten
     return (torch.view_as_real(first) + change) * scale[..., None]
 
 
-def _treble_terms(network: UNet, others: Networks, rng: Generator, sources: Sources) -> Terms:
-    def prepared() -> tuple[Floats, ...]:
-        noisy, clean, dereverb = full_band.example(rng, sources.corpus, 192)
+def _treble_batch(others: Networks, rng: Generator, sources: Sources) -> list[Tensor]:
+    def row(noisy: Complexes, clean: Complexes, dereverb: bool) -> Row:
         heard = power(noisy)
         low = gain.wiener_gain(others, heard[:, :BINS].copy(), None, dereverb)
         noisy, clean = noisy[:, BINS:], clean[:, BINS:]
         cross = (noisy * clean.conj()).real
         return gain.treble_features(heard, None, low), heard[:, BINS:], power(clean), cross
 
-    described, heard, wanted, cross = _stacked([prepared() for _ in range(6)])
-    return treble_loss(network(described)[..., 0].sigmoid() @ _TO_TREBLE, heard, wanted, cross)
+    examples = [full_band.example(rng, sources.corpus, 192) for _ in range(6)]
+    if rng.random() > _CUT_SHARE:
+        return _stacked([row(*each) for each in examples], 192)
+    frames = int(rng.choice(_CUT_FRAMES))
+    rows = [
+        row(*cut(rng, full_band.STFT, noisy, clean, frames), dereverb)
+        for noisy, clean, dereverb in examples * 2
+    ]
+    return _stacked(rows, frames)
+
+
+def _treble_terms(output: Tensor, batch: list[Tensor]) -> Terms:
+    return treble_loss(output[..., 0].sigmoid() @ _TO_TREBLE.to(output), *batch)
 
 
 class Objective(NamedTuple):
     shape: Shape
     rate: int
-    terms: Callable[[UNet, Networks, Generator, Sources], Terms]
+    batch: Callable[[Networks, Generator, Sources], list[Tensor]]  # the input comes first
+    terms: Callable[[Tensor, list[Tensor]], Terms]  # of the output and the rest of the batch
+    steps: int  # with the learning rate, the recipe of the shipped weights
+    learning_rate: float
 
 
+_GAIN = Shape(BANDS, FEATURES, 4, (32, 48, 64), 160)
+_TREBLE = Shape(gain.TREBLE_BANDS, FEATURES, 4, (16, 16, 16), 48)
+_REFINER = Shape(BANDS, refiner.FEATURES, refiner.OUTPUTS, (48, 64, 96), 192)
+
+# In the order of training: the last two work on what `gain` gives.
 OBJECTIVES = {
-    "gain": Objective(Shape(BANDS, FEATURES, 4, (32, 48, 64), 160), RATE, _gain_terms),
-    "treble": Objective(
-        Shape(gain.TREBLE_BANDS, FEATURES, 4, (16, 16, 16), 48), FULL_RATE, _treble_terms
-    ),
-    "refiner": Objective(
-        Shape(BANDS, refiner.FEATURES, refiner.OUTPUTS, (48, 64, 96), 192), RATE, _refiner_terms
-    ),
+    "gain": Objective(_GAIN, RATE, _gain_batch, _gain_terms, 10000, 6e-4),
+    "treble": Objective(_TREBLE, FULL_RATE, _treble_batch, _treble_terms, 1500, 1e-3),
+    "refiner": Objective(_REFINER, RATE, _refiner_batch, _refiner_terms, 3000, 4e-4),
 }

@@ -9,25 +9,37 @@ import soxr
 from numpy.random import Generator
 
 from kse_cli.arrays import Complexes, Floats
+from kse_cli.dsp.network.unet import Networks, UNet
+from kse_cli.methods import Clip
+from kse_cli.methods.stft_kf import StftKf
 from kse_cli.metrics.stoi import stoi
-from training.data import full_band, noises, rooms
+from training.data import bursts, full_band, noises, rooms
 from training.data.corpus import FULL_RATE, RATE, excerpt, unit
 from training.data.examples import Sources
 
-Enhance = Callable[
-    [Floats, int, bool], Floats
-]  # of samples, their rate, and whether to dereverberate
+Enhance = Callable[[Floats, int, bool], Floats]  # of samples, rate and dereverb
 Figures = Iterator[tuple[str, float]]
 _LENGTH = 4 * RATE
 
 
-def validate(enhance: Enhance, sources: Sources, clips: int) -> dict[str, float]:
+def figures(
+    name: str, trained: UNet, others: Networks, sources: Sources, clips: int
+) -> dict[str, float]:
+    """By the product's own code, with the network `name` among the others."""
+
+    def networks(wanted: str) -> UNet:
+        return trained if wanted == name else others(wanted)
+
+    def enhance(samples: Floats, rate: int, dereverb: bool) -> Floats:
+        method = StftKf(dereverb=dereverb, refine=name == "refiner")
+        return method.with_networks(networks, Clip(samples, rate)).samples
+
     measure = _speech if sources.corpus.rate == RATE else _treble
     found = defaultdict(list)
     for clip in range(clips):
-        for name, value in measure(enhance, sources, np.random.default_rng(clip)):
-            found[name].append(value)
-    return {name: float(np.mean(values)) for name, values in found.items()}
+        for figure, value in measure(enhance, sources, np.random.default_rng(clip)):
+            found[figure].append(value)
+    return {figure: float(np.mean(values)) for figure, values in found.items()}
 
 
 def _decibels(signal: Floats | Complexes, other: Floats | Complexes) -> float:
@@ -75,6 +87,19 @@ def _speech(enhance: Enhance, sources: Sources, rng: Generator) -> Figures:
     for _ in range(2):
         voice = unit(excerpt(rng, sources.voices, 3 * RATE))
         yield "voices kept", float(between_sentences(voice, -20) @ voice > 0.71 * (voice @ voice))
+    for name, make in (("wind", bursts.wind), ("static", bursts.static)):
+        gust = np.pad(3 * unit(make(rng, int(RATE * rng.uniform(0.3, 2)), RATE)), RATE // 4)
+        yield f"{name} drop", min(_decibels(gust, between_sentences(gust, -35)), 40)
+
+    for milliseconds in (100, 300, 600):
+        size = RATE * milliseconds // 1000
+        for talk in (speech, other):
+            start = np.diff(np.cumsum(talk**2)[::size]).argmax() * size
+            word = unit(talk[start : start + size])
+            out = enhance(word + noise(rng.choice([-15, -60]), size), RATE, False)
+            yield f"{milliseconds} ms kept", float(out @ word > 0.71 * (word @ word))
+    alone = noise(0, 3 * RATE // 10)
+    yield "short noise drop", min(_decibels(alone, enhance(alone, RATE, False)), 40)
 
 
 def _treble(enhance: Enhance, sources: Sources, rng: Generator) -> Figures:
@@ -91,3 +116,9 @@ def _treble(enhance: Enhance, sources: Sources, rng: Generator) -> Figures:
     yield "hiss drop", _decibels(above(14000, dull), above(14000, enhance(dull, FULL_RATE, False)))
     error = enhance(speech, FULL_RATE, False) - speech
     yield "clean SNR", _decibels(above(8000, speech), above(8000, error))
+    static = np.pad(10 * hiss[:FULL_RATE], FULL_RATE // 4)
+    heard = np.insert(speech, 2 * FULL_RATE, static) + 0.003 * np.r_[hiss, hiss[: len(static)]]
+    yield (
+        "static drop",
+        _decibels(static, enhance(heard, FULL_RATE, False)[2 * FULL_RATE :][: len(static)]),
+    )

@@ -8,16 +8,17 @@ from kse_cli.arrays import Complexes, Floats
 from kse_cli.methods.base import Clip, Estimate, Method, about
 
 if TYPE_CHECKING:
+    from kse_cli.dsp.network.unet import Networks
     from kse_cli.dsp.spectral.stft import Stft
 
 _STATISTICAL_FLOOR = 0.1
 
 
 class StftKf(Method, frozen=True, kw_only=True):
-    """A Kalman smoother on each STFT bin, fed by a small network. The default and the cleanest.
+    """A Wiener gain on each STFT bin, from a small network. The default and the cleanest.
 
-    An estimator gives each bin's a priori SNR. With no transition from frame to frame, the
-    default, the smoother is exactly the Wiener gain SNR / (1 + SNR).
+    An estimator gives each bin's a priori SNR, and the gain is SNR / (1 + SNR). A `transition`
+    from frame to frame makes it a Kalman smoother, of which that gain is the case of order 0.
     """
 
     name: ClassVar[str] = "stft-kf"
@@ -46,16 +47,21 @@ class StftKf(Method, frozen=True, kw_only=True):
 
     def enhance(self, clip: Clip) -> Estimate:
         # Late, so that a process that only checks the settings does not load Numba.
+        from kse_cli.dsp.network.unet import shipped
+
+        return self.with_networks(shipped, clip)
+
+    def with_networks(self, networks: "Networks", clip: Clip) -> Estimate:
+        """As `enhance`, for weights that are still in training."""
         from kse_cli.dsp.network import gain
         from kse_cli.dsp.network.features import BINS
-        from kse_cli.dsp.network.unet import shipped
         from kse_cli.dsp.spectral.stft import Stft, mean_power
 
         stft, noisy = Stft.at(clip.rate), np.atleast_2d(clip.samples)
         spectra = stft.forward(noisy)
         noise = None if clip.noise is None else stft.mean_spectrum(clip.noise)
         if self.estimator == "neural":
-            gains = gain.wiener_gain(shipped, mean_power(spectra), noise, self.dereverb)
+            gains = gain.wiener_gain(networks, mean_power(spectra), noise, self.dereverb)
         else:
             gains = _statistical_gain(mean_power(spectra), stft, clip)
         if self.transition:
@@ -66,7 +72,7 @@ class StftKf(Method, frozen=True, kw_only=True):
         if self.refine:
             from kse_cli.dsp.network.refiner import refined
 
-            out = refined(shipped, stft, noisy, spectra, out, noise, self.dereverb)
+            out = refined(networks, stft, noisy, spectra, out, noise, self.dereverb)
         low = gains[:, :BINS]
         return Estimate(out.reshape(clip.samples.shape), np.einsum("tk->t", low) / low.shape[1])
 

@@ -46,8 +46,7 @@ def _clips(folder: Path, rate: int) -> Iterator[tuple[str, bool, Floats]]:
                 yield "languages", index % 10 == 2, piece
     for name, samples in _files(folder / "voices", rate):
         if rate == RATE or not name.endswith("k"):
-            seen, held = np.split(samples, [len(samples) * 7 // 8])
-            yield from ((name.split("-")[0], part is held, part) for part in (seen, held))
+            yield from _with_end_held_out(name.split("-")[0], samples)
     for kind in ("music", "rooms"):
         for index, (_, samples) in enumerate(_files(folder / kind, rate)):
             yield kind, index % 10 == 2, samples
@@ -55,6 +54,8 @@ def _clips(folder: Path, rate: int) -> Iterator[tuple[str, bool, Floats]]:
     if rate == FULL_RATE:
         return
     yield from _credited_noises(folder / "noise-esc50", rate)
+    for _, samples in _files(folder / "ambience", rate):
+        yield from _with_end_held_out("streets", samples)
     speakers = [samples for _, samples in _files(folder / "speech", rate)]
     for index, samples in enumerate(sorted(speakers, key=lambda x: _dynamic_range(x, rate))):
         # Most readers have 15 s and some 6 min. With equal shares, the former are learnt by heart.
@@ -64,6 +65,11 @@ def _clips(folder: Path, rate: int) -> Iterator[tuple[str, bool, Floats]]:
         if name not in _NEITHER:
             for piece in _pieces(samples, 10 * rate):
                 yield _HUMAN.get(name, "ambience"), index % 8 == 2, piece
+
+
+def _with_end_held_out(kind: str, samples: Floats) -> list[tuple[str, bool, Floats]]:
+    seen, held = np.split(samples, [len(samples) * 7 // 8])
+    return [(kind, False, seen), (kind, True, held)]
 
 
 def _credited_noises(folder: Path, rate: int) -> Iterator[tuple[str, bool, Floats]]:

@@ -6,19 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
-import torch
 from numpy.random import Generator
 
 from kse_cli.arrays import Complexes, Floats
 from kse_cli.dsp.network.features import BINS
 from kse_cli.dsp.spectral.stft import Stft
-from training.data import bass, noises, rooms, voices
+from training.data import bass, bursts, noises, rooms, voices
 from training.data.corpus import RATE, Corpus, excerpt, unit, wandering
 
 STFT = Stft.at(RATE)
 HERTZ = np.linspace(0, RATE / 2, BINS)
 _OCTAVES = np.log2(np.maximum(HERTZ, 25) / 1000)
-_LATE_IN_NOISE = 0.84  # noise hid some of the reverberation, so what is left of it loses 1.5 dB
+_LATE_IN_NOISE = 0.63  # noise hid some of the reverberation, so what is left of it loses 4 dB
 _ROOM_TONE = 0.3  # what stays of a faint noise, so that a clean recording's pauses do not go dead
 _CODECS = [("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("WAV", "GSM610"), ("WAV", "IMA_ADPCM")]
 
@@ -36,26 +35,22 @@ class Sources:
         return cls(corpus, voices.bank(rng, corpus, size // 3), noises.bank(rng, corpus, size))
 
 
-class Batch(NamedTuple):
-    noisy: torch.Tensor  # (examples, frames, bins), complex
-    clean: torch.Tensor  # the same; zero where there is only noise
-    boost: torch.Tensor  # (examples, frames): the gain that brings each talker to unit power
-    narrow: torch.Tensor  # (examples,): nothing above 4 kHz
-    dereverb: torch.Tensor  # (examples,): `clean` lacks the late reverberation
+class Example(NamedTuple):
+    noisy: Complexes  # (frames, bins)
+    clean: Complexes  # zero where there is only noise
+    boost: Floats  # (frames,): the gain that brings each talker to unit power
+    narrow: bool  # nothing above 4 kHz
+    dereverb: bool  # `clean` lacks the late reverberation
 
 
-def batch(rng: Generator, sources: Sources, size: int, frames: int) -> Batch:
-    examples = [_example(rng, sources, frames) for _ in range(size)]
-    return Batch(*(torch.from_numpy(np.stack(column)) for column in zip(*examples, strict=True)))
-
-
-def _example(
-    rng: Generator, sources: Sources, frames: int
-) -> tuple[Complexes, Complexes, Floats, np.bool_, np.bool_]:
+def example(rng: Generator, sources: Sources, frames: int) -> Example:
     channel, narrow = _channel(rng)
-    unusual, indoors, kind = rng.random() < 0.14, rng.random() < 0.3, rng.random()
+    unusual, indoors, kind = rng.random() < 0.16, rng.random() < 0.3, rng.random()
     nearly_clean = kind < 0.1  # without such examples the network damages clean speech
-    dry, boost = _talkers(rng, sources, frames, unusual)
+    burst = bursts.span(rng, frames) if rng.random() < 0.13 else None
+    # A gust over a whisper could be the whisperer's own breath, so it comes only in a pause.
+    pause = burst if unusual or rng.random() < 0.6 else None
+    dry, boost = _talk(rng, sources, frames, unusual, pause)
     room = rooms.response(rng, sources.corpus) if indoors else None
     dereverb = rng.random() < (0.5 if indoors else 0.08)
     speech = STFT.forward(dry if room is None else rooms.heard(dry, room))
@@ -71,6 +66,8 @@ def _example(
     noise = _noise(rng, sources, frames, channel, room, chatter)
     if nearly_clean:
         snr = rng.uniform(22, 60)
+    elif burst:
+        snr = rng.uniform(10, 50)
     elif unusual or indoors or boost.max() > 1:
         snr = rng.uniform(2 if unusual else -2, 27)
     else:
@@ -84,9 +81,25 @@ def _example(
             clean = clean * np.maximum(bass.above_rumble(clean * boost[:, None]), quiet)
         clean = clean + noisy * (_ROOM_TONE * quiet)
         noisy += speech
+    if burst:
+        sound = STFT.forward(bursts.sound(rng, sources.noises, burst, frames, STFT.hop))
+        noisy += sound * channel.astype(np.float32)
     if not narrow and rng.random() < 0.02:
         noisy = _coded(rng, noisy)
-    return noisy, clean, boost, np.bool_(narrow), np.bool_(dereverb)
+    return Example(noisy, clean, boost, narrow, dereverb)
+
+
+def _talk(
+    rng: Generator, sources: Sources, frames: int, unusual: bool, pause: range | None
+) -> tuple[Floats, Floats]:
+    """`_talkers`, who stop for the frames of `pause`."""
+    if pause is None:
+        return _talkers(rng, sources, frames, unusual)
+    dry, boost = _talkers(rng, sources, frames - len(pause), unusual)
+    at = pause.start * STFT.hop
+    dry *= np.minimum(np.abs(np.arange(len(dry), dtype=np.float32) - at) / 400, 1)
+    silence = np.zeros(len(pause) * STFT.hop, np.float32)
+    return np.insert(dry, at, silence), np.insert(boost, pause.start, np.ones(len(pause)))
 
 
 def _talkers(rng: Generator, sources: Sources, frames: int, unusual: bool) -> tuple[Floats, Floats]:

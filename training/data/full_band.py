@@ -6,7 +6,7 @@ from scipy.ndimage import uniform_filter
 
 from kse_cli.arrays import Complexes, Floats
 from kse_cli.dsp.spectral.stft import Stft, power
-from training.data import rooms
+from training.data import bursts, rooms
 from training.data.corpus import FULL_RATE, Corpus, excerpt, unit, wandering
 
 STFT = Stft.at(FULL_RATE)
@@ -25,6 +25,11 @@ def example(rng: Generator, corpus: Corpus, frames: int) -> tuple[Complexes, Com
     dry = unit(excerpt(rng, corpus.clips[voice], length, speed))
     if voice == "languages":
         dry = _as_in_a_studio(rng, dry)
+    burst = bursts.span(rng, frames) if rng.random() < 0.2 else None
+    if burst and rng.random() < 0.6:  # in a pause
+        edges = burst.start - 1, burst.start, burst.stop, burst.stop + 1
+        sounding = np.interp(np.arange(length) / STFT.hop, edges, [1, 0, 0, 1])
+        dry *= sounding.astype(np.float32)
     room = rooms.response(rng, corpus) if rng.random() < 0.25 else None
     dereverb = rng.random() < (0.05 if room is None else 0.5)
     colour = _colour(rng, rng.normal(1, 2.5))
@@ -36,8 +41,10 @@ def example(rng: Generator, corpus: Corpus, frames: int) -> tuple[Complexes, Com
         clean = STFT.forward(rooms.heard(dry, rooms.drier(room, FULL_RATE))) * colour
     level = np.float32(speech.std())
     noise = sum(_noise(rng, corpus, length, frames) for _ in range(rng.integers(1, 3)))
-    snr = rng.uniform(25, 60) if rng.random() < 0.15 else rng.uniform(0, 25)
+    snr = rng.uniform(25, 60) if rng.random() < (0.6 if burst else 0.15) else rng.uniform(0, 25)
     noisy = speech / level + noise * np.float32(10 ** (-snr / 20))
+    if burst:
+        noisy += STFT.forward(bursts.sound(rng, corpus.clips["noise"], burst, frames, STFT.hop))
     there = rng.choice(_TOPS) >= _HERTZ
     return noisy * there, clean * there / level, dereverb
 

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.signal import lfilter
 
 from kse_cli.arrays import Floats
-from training.data import rooms
+from training.data import bursts, instruments, rooms
 from training.data.corpus import RATE, Corpus, excerpt, unit, wandering
 
 _LENGTH = 8 * RATE
@@ -91,16 +91,12 @@ def _clatter(rng: Generator, _: Corpus) -> Floats:
     return _events(rng, 2 ** rng.uniform(-1, 3), strike)
 
 
-def _notes(rng: Generator, _: Corpus) -> Floats:
-    """Something like music from the next room."""
+def _tune(rng: Generator, _: Corpus) -> Floats:
+    return instruments.tune(rng, _LENGTH)
 
-    def note(time: Floats) -> Floats:
-        pitch = 55 * 2 ** (rng.integers(52) / 12)
-        tone = _partials(rng, 2 * np.pi * pitch * time, np.arange(1.0, min(9, 7000 / pitch)))
-        shape = np.minimum(time / 0.02, 1) * np.exp(-time / rng.uniform(0.1, 1)) * (1 - time)
-        return np.asarray(tone * shape)
 
-    return _events(rng, rng.uniform(2, 6), note)
+def _wind(rng: Generator, _: Corpus) -> Floats:
+    return bursts.wind(rng, _LENGTH, RATE)
 
 
 def _switched(rng: Generator, seconds: float) -> Floats:
@@ -141,17 +137,19 @@ def _clicks(rng: Generator, _: Corpus) -> Floats:
 
 # Each kind, with its share of the bank and its chance of being in a room.
 _KINDS = {
-    _recorded("noise"): (28, 0.3),
-    _recorded("ambience"): (14, 0.2),
-    _recorded("music"): (4, 0.6),
-    _babble: (21, 0.75),
-    _hiss: (13, 0),
-    _clatter: (4, 0.7),
+    _recorded("noise"): (25, 0.3),
+    _recorded("ambience"): (12, 0.2),
+    _recorded("streets"): (5, 0.1),
+    _recorded("music"): (5, 0.5),
+    _babble: (18, 0.75),
+    _hiss: (11, 0),
+    _wind: (2, 0),
+    _clatter: (3, 0.7),
     _hum: (3, 0),
-    buzz: (9, 0),
+    buzz: (8, 0),
     _beeps: (1, 0.5),
     _clicks: (2, 0.2),
-    _notes: (1, 0.7),
+    _tune: (5, 0.7),
 }
 
 
