@@ -47,11 +47,13 @@ def enhance(
         Give all channels one gain, which holds the stereo image still. The default is the
         config's, or else true.
     **settings
-        The method's settings, over those of the config.
+        The method's settings, over those of the config. Every method also has `repair`,
+        `beamform`, `level_talkers` and `keep`, which is like "0-12" or ["0-12", "5:00-5:20"].
 
     Returns
     -------
-    float32 array of the same shape, on the same scale and with no delay.
+    float32 array of the same shape, on the same scale and with no delay. With `beamform`, it has
+    one channel.
 
     Raises
     ------
@@ -69,7 +71,8 @@ def enhance(
     audio = _as_frames(samples, "samples", rate).astype(np.float32, copy=False)
     sample = None if noise is None else _as_frames(noise, "noise", rate).astype(np.float32)
     reference = None if clean is None else _as_frames(clean, "clean", rate).astype(np.float32)
-    return Enhancer(chosen).whole(audio, int(rate), sample, reference).reshape(np.shape(samples))
+    out = Enhancer(chosen).whole(audio, int(rate), sample, reference)
+    return out if np.ndim(samples) == 2 else out[:, 0]
 
 
 def evaluate(

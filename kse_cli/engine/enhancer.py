@@ -1,22 +1,32 @@
-"""All that surrounds a method: length, channels, level, silence and the attenuation limit."""
+"""Take a recording, segment by segment, through the stages that its settings ask for."""
 
 import functools
-import math
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from kse_cli.arrays import Floats
-from kse_cli.engine import rates
-from kse_cli.engine.segments import Segments
+from kse_cli.arrays import Flags, Floats
+from kse_cli.engine.segments import Piece, Segments
+from kse_cli.engine.stage import SHORTEST_SECONDS, Findings, Segment, Stage
+from kse_cli.engine.stages import STAGES, chained
 from kse_cli.errors import UsageError
-from kse_cli.methods.base import Clip, Estimate, Method
+from kse_cli.methods.base import Method
 
-Mapper = Callable[[Callable[[Floats], Floats], Iterable[Floats]], Iterable[Floats]]
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # in order, like `map`
 
-_SHORTEST_SECONDS = 0.032  # a recording under one frame has no statistics, and passes as it is
-_SILENCE_SECONDS = 0.02  # of equal samples, to count as digital silence
+
+@dataclass(frozen=True)
+class Replay:
+    """Blocks that can be read more than once, as a stage that surveys the recording needs."""
+
+    read: Callable[[], Iterable[Floats]]
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter(self.read())
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,14 @@ class Enhancer:
     """A method, with the engine's settings that it carries. Audio is float32 (frames, channels)."""
 
     method: Method
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [stage for kind in STAGES if (stage := kind(self.method)).is_on]
+
+    def channels(self, given: int) -> int:
+        """How many the output has."""
+        return functools.reduce(lambda count, stage: stage.channels(count), self.stages, given)
 
     def check_reference(self, given: bool) -> None:
         if self.method.needs_clean and not given:
@@ -40,105 +58,97 @@ class Enhancer:
             raise UsageError(f"clean must have the input's shape {audio.shape}, not {clean.shape}")
         if noise is not None:
             check_noise(noise, rate)
-        block = audio if clean is None else np.hstack([audio, clean])
-        return np.concatenate([audio[:0], *self.stream([block], rate, audio.shape[1], noise)])
+        references = None if clean is None else [clean]
+        blocks = self.stream([audio], rate, audio.shape[1], noise, clean=references)
+        return np.concatenate([audio[:0, : self.channels(audio.shape[1])], *blocks])
 
     def stream(
         self,
         blocks: Iterable[Floats],
         rate: int,
         channels: int,
-        noise: Floats | None,
+        noise: Floats | None = None,
         mapper: Mapper = map,
+        *,
+        clean: Iterable[Floats] | None = None,
+        holes: Sequence[range] = (),
+        excerpt: range | None = None,
+        segments: Segments | None = None,
+        warn: Callable[[str], None] = lambda _: None,
     ) -> Iterator[Floats]:
-        """Enhance blocks of any size. Columns beyond `channels` are a clean reference."""
-        segments = Segments(rate, channels)
-        one = functools.partial(self._segment, rate, channels, noise)
-        return segments.join(mapper(one, segments.cut(blocks)))
+        """Enhance blocks of any size, and at the end tell `warn` what the stages found.
 
-    def _segment(self, rate: int, channels: int, noise: Floats | None, block: Floats) -> Floats:
-        from kse_cli.dsp import levels  # late, here and below, as it loads Numba
+        `clean` is the reference, as long as the recording. `holes` are the frames that its decoder
+        lost, and may grow as the blocks are read. An `excerpt` is those frames of the full result.
+        """
+        from kse_cli.dsp import levels  # late, as it loads Numba
 
-        noisy = levels.planar(np.ascontiguousarray(block))
-        noisy, clean = noisy[:channels], noisy[channels:] if len(noisy) > channels else None
+        stages = [each.surveyed(blocks, rate) if each.surveys else each for each in self.stages]
+        chain, found = chained(stages, self.method), Findings()
+        cutter = segments or Segments.of_file(rate, channels, max(s.context for s in stages))
         if noise is not None:
             noise = noise.T[np.arange(channels) % noise.shape[1]]
-        out = self._channels(noisy, rate, noise, clean)
-        if (limit := self.method.engine_max_attenuation) is not None:
-            kept = 10 ** (-limit / 20)
-            out *= 1 - kept
-            out += kept * noisy
-        return levels.interleaved(out)
+        references = None if clean is None else cutter.cut(clean)
 
-    def _channels(
-        self, noisy: Floats, rate: int, noise: Floats | None, clean: Floats | None
-    ) -> Floats:
-        """From here on, audio is (channels, frames)."""
-        if len(noisy) == 1 or noisy.shape[1] < rate * _SHORTEST_SECONDS:
-            return self._together(noisy, rate, noise, clean).samples
-        from kse_cli.dsp.spectral.links import Links
+        def with_hints(piece: Piece) -> tuple[Piece, Floats | None, list[range]]:
+            """Here, and not on a worker's thread, as these must be read in order."""
+            same = (each.block for each in references or () if each.number == piece.number)
+            start = cutter.start(piece.number)
+            return piece, next(same, None), [hole for hole in holes if hole.stop > start]
 
-        links = Links.of(noisy, rate) if self.method.engine_link_channels else None
-        if links and links.complete:
-            return self._together(noisy, rate, noise, clean).samples
-        out = np.empty_like(noisy)
-        for index, samples in enumerate(noisy):
-            hints = (None if hint is None else hint[index] for hint in (noise, clean))
-            out[index] = self.channel(samples, rate, *hints).samples
-        return links.applied(noisy, out) if links else out
-
-    def channel(
-        self, samples: Floats, rate: int, noise: Floats | None, clean: Floats | None
-    ) -> Estimate:
-        """Enhance one channel of one segment."""
-        hints = (None if hint is None else hint[None] for hint in (noise, clean))
-        estimate = self._together(np.ascontiguousarray(samples)[None], rate, *hints)
-        return Estimate(estimate.samples[0], estimate.gain)
-
-    def _together(
-        self, noisy: Floats, rate: int, noise: Floats | None, clean: Floats | None
-    ) -> Estimate:
-        from kse_cli.dsp import levels
-
-        if self.method.oracle_noise and clean is not None:
-            noise = noisy - clean
-        clean = clean if self.method.needs_clean else None
-        # Digital silence is cut out: it says nothing of the noise, and would stall a tracker.
-        live = levels.not_silent(noisy, math.ceil(rate * _SILENCE_SECONDS))
-        if live.all():
-            return self._at_unit_power(noisy, rate, noise, clean)
-        clean = None if clean is None else clean.compress(live, axis=1)
-        sound, gain = self._at_unit_power(noisy.compress(live, axis=1), rate, noise, clean)
-        out = np.zeros_like(noisy)
-        out[:, live] = sound
-        if gain is not None:
-            step = np.maximum(np.cumsum(live) - 1, 0)[::64] * len(gain) // sound.shape[1]
-            gain = gain[step] * live[::64]
-        return Estimate(out, gain)
-
-    def _at_unit_power(
-        self, noisy: Floats, rate: int, noise: Floats | None, clean: Floats | None
-    ) -> Estimate:
-        from kse_cli.dsp import levels
-
-        if noisy.shape[1] < rate * _SHORTEST_SECONDS:
-            return Estimate(noisy.copy())
-        level = levels.level(noisy)
-        unit = levels.centred(noisy, level)
-        hints = (None if x is None else levels.centred(x, level) for x in (noise, clean))
-        out, gain = rates.enhance(self.method, Clip(unit, rate, *hints))
-        if not levels.scaled(out, level, unit):  # `out` may be an array that the method keeps
-            raise ArithmeticError(
-                f"{self.method.name} diverged; try a lower order or another method"
+        def enhanced(hinted: tuple[Piece, Floats | None, list[range]]) -> tuple[Piece, Findings]:
+            piece, reference, lost = hinted
+            start = cutter.start(piece.number)
+            segment = Segment(
+                levels.planar(np.ascontiguousarray(piece.block)),
+                rate,
+                start,
+                cutter.own(piece),
+                _flags(lost, start, len(piece.block)),
+                noise,
+                None if reference is None else levels.planar(np.ascontiguousarray(reference)),
+                found=Counter(frames=start + len(piece.block) if piece.is_last else 0),
             )
-        return Estimate(unit, gain)
+            return piece._replace(block=levels.interleaved(chain(segment).samples)), segment.found
+
+        def counted(result: tuple[Piece, Findings]) -> Piece:
+            found.update(result[1])
+            return result[0]
+
+        wanted = range(sys.maxsize) if excerpt is None else excerpt
+        pieces = cutter.cut(blocks)
+        if excerpt is not None:
+            pieces = cutter.covering(pieces, excerpt)
+        results = map(counted, mapper(enhanced, map(with_hints, pieces)))
+        for position, block in cutter.join(results):
+            yield block[max(wanted.start - position, 0) : max(wanted.stop - position, 0)]
+        for stage in stages:
+            for note in stage.notes(found, rate):
+                warn(note)
+
+    def gain(
+        self, samples: Floats, rate: int, noise: Floats | None, clean: Floats | None
+    ) -> Floats | None:
+        """The method's Kalman gain through one short channel, for a plot."""
+        segment = Segment(samples, rate, noise=noise, clean=clean)
+        stages = [stage for stage in self.stages if not stage.surveys]
+        return chained(stages, self.method)(segment.changed(lambda x: x[None].copy())).gain
+
+
+def _flags(holes: list[range], start: int, frames: int) -> Flags | None:
+    if not holes:
+        return None
+    lost = np.zeros(frames, bool)
+    for hole in holes:
+        lost[max(hole.start - start, 0) : hole.stop - start] = True
+    return lost if lost.any() else None
 
 
 def check_noise(noise: Floats, rate: int) -> None:
     """Refuse a noise sample from which nothing can be learnt."""
-    if len(noise) < rate * _SHORTEST_SECONDS:
+    if len(noise) < rate * SHORTEST_SECONDS:
         raise UsageError(
-            f"the noise sample is under {_SHORTEST_SECONDS * 1000:g} ms; give a longer one"
+            f"the noise sample is under {SHORTEST_SECONDS * 1000:g} ms; give a longer one"
         )
     if (noise == noise[0]).all():
         raise UsageError("the noise sample is digital silence; give a stretch with the noise in it")

@@ -1,51 +1,40 @@
 """Serve any rate, and linked channels, with a method that takes mono at 8 to 16 kHz."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kse_cli.arrays import Complexes, Floats
 from kse_cli.audio.resample import resample
-from kse_cli.methods.base import Clip, Estimate, Method
+from kse_cli.engine.stage import Rest, Segment, Stage
 
 _LOWEST, _HIGHEST = 8000, 16000
 _LOW_HOP = 256  # of the STFT at 16 kHz
 _SEAM = 240  # the bin at 7.5 kHz, above which a resampler rolls off
 
 
-def enhance(method: Method, clip: Clip) -> Estimate:
-    """Samples and hints are (channels, frames), and so is the result."""
-    if method.takes_native_audio or (len(clip.samples) == 1 and clip.rate <= _HIGHEST):
-        return _resampled(
-            method, clip.rate, max(clip.rate, _LOWEST), clip.samples, clip.noise, clip.clean
-        )
-    return _through_spectra(method, clip)
+class Rate(Stage):
+    def __call__(self, segment: Segment, rest: Rest) -> Segment:
+        is_narrow_mono = len(segment.samples) == 1 and segment.rate <= _HIGHEST
+        if self.method.takes_native_audio or is_narrow_mono:
+            return _resampled(segment, rest, segment.rate, max(segment.rate, _LOWEST))
+        return _through_spectra(segment, rest)
 
 
-def _resampled(
-    method: Method,
-    rate: float,
-    inner: int,
-    samples: Floats,
-    noise: Floats | None,
-    clean: Floats | None,
-) -> Estimate:
-    """Run the method at the rate `inner`."""
-
-    def given(audio: Floats) -> Floats:
-        audio = np.ascontiguousarray(resample(audio.T, rate, inner).T)
-        return audio if method.takes_native_audio else audio[0]
-
-    hints = (None if hint is None else given(hint) for hint in (noise, clean))
-    speech, gain = method.enhance(Clip(given(samples), inner, *hints))
-    speech = resample(np.asarray(speech, np.float32).T, inner, rate, samples.shape[1]).T
-    return Estimate(np.ascontiguousarray(speech).reshape(samples.shape), gain)
+def _resampled(segment: Segment, rest: Rest, rate: float, inner: int) -> Segment:
+    """Run the rest at the rate `inner`, on a segment whose exact rate is `rate`."""
+    given = segment.changed(lambda audio: np.ascontiguousarray(resample(audio.T, rate, inner).T))
+    out = rest(replace(given, rate=inner))
+    speech = resample(out.samples.T, inner, rate, segment.samples.shape[1]).T
+    return replace(segment, samples=np.ascontiguousarray(speech), gain=out.gain)
 
 
-def _through_spectra(method: Method, clip: Clip) -> Estimate:
+def _through_spectra(segment: Segment, rest: Rest) -> Segment:
     """One STFT at the file's rate parts the low band, mixes the channels, and puts all back."""
     from kse_cli.dsp.spectral.stft import Stft, mean_power, power, strongest
     from kse_cli.dsp.spectral.tracking import high_band_gain
 
-    stft = Stft.at(clip.rate)
+    stft = Stft.at(segment.rate)
     low = Stft(min(stft.hop, _LOW_HOP))
     ratio = low.hop / stft.hop
     scale = np.float32(ratio**0.5)
@@ -59,19 +48,24 @@ def _through_spectra(method: Method, clip: Clip) -> Estimate:
     def sound(spectrum: Complexes) -> Floats:
         return low.inverse(spectrum[None], (len(spectrum) - 1) * low.hop)
 
-    spectra = stft.forward(clip.samples)
-    before, inner = guide(spectra), min(max(clip.rate, _LOWEST), _HIGHEST)
-    hints = (None if x is None else sound(guide(stft.forward(x))) for x in (clip.noise, clip.clean))
-    speech, kalman_gain = _resampled(method, clip.rate * ratio, inner, sound(before), *hints)
-    after, heard = low.forward(speech[0]), power(before)
+    spectra = stft.forward(segment.samples)
+    before, inner = guide(spectra), min(max(segment.rate, _LOWEST), _HIGHEST)
+    noise, clean = (
+        None if hint is None else sound(guide(stft.forward(hint)))
+        for hint in (segment.noise, segment.clean)
+    )
+    narrow = replace(segment, samples=sound(before), noise=noise, clean=clean)
+    speech = _resampled(narrow, rest, segment.rate * ratio, inner)
+    after, heard = low.forward(speech.samples[0]), power(before)
 
-    seam = _SEAM if clip.rate > _HIGHEST else low.hop + 1
+    seam = _SEAM if segment.rate > _HIGHEST else low.hop + 1
     gain = np.ones(spectra.shape[1:], np.float32)
     if len(spectra) == 1:
         spectra[0, :, :seam] = after[:, :seam] * (1 / scale)
     else:  # the real gain that comes closest to what the method did
         gain[:, :seam] = np.clip((after * before.conj()).real / heard, 0, 1)[:, :seam]
-    if clip.rate > _HIGHEST:
+    if segment.rate > _HIGHEST:
         kept, total = (x[:, seam // 2 : seam].sum(axis=1) for x in (power(after), heard))
         gain[:, seam:] = high_band_gain(mean_power(spectra)[:, seam:], kept / total)
-    return Estimate(stft.inverse(spectra, clip.samples.shape[1], gain), kalman_gain)
+    out = stft.inverse(spectra, segment.samples.shape[1], gain)
+    return replace(segment, samples=out, gain=speech.gain)

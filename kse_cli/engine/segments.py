@@ -5,6 +5,7 @@ Fixed positions make the result independent of block sizes and of the number of 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,41 +17,72 @@ _FADE_SECONDS = 0.5
 _SAMPLES = 3_000_000  # in a segment of all channels, which bounds memory at high rates
 
 
+class Piece(NamedTuple):
+    """The (frames, channels) of one segment."""
+
+    number: int
+    block: Floats
+    is_last: bool
+
+
 @dataclass(frozen=True)
 class Segments:
+    """Segment n gives the `step` frames from n * `step`."""
+
     rate: int
-    channels: int
+    step: int
+    past: int  # the frames that a segment also holds, before its step
+    ahead: int  # and after it
+    seam: int  # how far into its step a segment takes over from the one before
+    fade: float  # the seconds that this takes
 
-    @property
-    def length(self) -> int:
-        return self.rate * min(SECONDS, max(10, _SAMPLES // (self.rate * self.channels)))
+    @classmethod
+    def of_file(cls, rate: int, channels: int, context: float = 0) -> "Segments":
+        """Long ones, with at least `context` seconds on each side of a seam."""
+        seam = round(rate * max(context, _CONTEXT_SECONDS))
+        step = rate * min(SECONDS, max(10, _SAMPLES // (rate * channels)))
+        return cls(rate, max(step, 2 * seam), 0, 2 * seam, seam, _FADE_SECONDS)
 
-    @property
-    def _overlap(self) -> int:
-        return 2 * round(self.rate * _CONTEXT_SECONDS)
+    def start(self, number: int) -> int:
+        """Where a segment's first frame lies in the stream."""
+        return max(0, number * self.step - self.past)
 
-    def cut(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
+    def own(self, piece: Piece) -> slice:
+        """The part of a segment from one seam to the next."""
+        seam = piece.number * self.step + self.seam - self.start(piece.number)
+        return slice(seam if piece.number else 0, None if piece.is_last else seam + self.step)
+
+    def cut(self, blocks: Iterable[Floats]) -> Iterator[Piece]:
         held: list[Floats] = []
-        count = 0
+        number = count = 0
         for block in blocks:
             held.append(block)
             count += len(block)
-            while count > self.length + self._overlap:
+            while count > (end := (number + 1) * self.step + self.ahead):
                 joined = np.concatenate(held) if len(held) > 1 else held[0]
-                yield joined[: self.length + self._overlap]
-                held, count = [joined[self.length :]], count - self.length
+                yield Piece(number, joined[: end - self.start(number)], False)
+                held = [joined[self.start(number + 1) - self.start(number) :]]
+                number += 1
         if count:
-            yield np.concatenate(held)
+            yield Piece(number, np.concatenate(held), True)
 
-    def join(self, segments: Iterable[Floats]) -> Iterator[Floats]:
-        """The stream again. Overwrites the start of each segment."""
+    def covering(self, pieces: Iterable[Piece], frames: range) -> Iterator[Piece]:
+        """Those that have a part in these frames of the joined stream."""
+        for piece in pieces:
+            end = (piece.number + 1) * self.step
+            if piece.is_last or end + self.ahead > frames.start:
+                yield piece
+            if end >= frames.stop:
+                return
+
+    def join(self, pieces: Iterable[Piece]) -> Iterator[tuple[int, Floats]]:
+        """The stream again, each block with its position. Overwrites part of each piece."""
         tail = None
-        for segment in segments:
+        for number, block, is_last in pieces:
+            block = block[number * self.step - self.start(number) :]
             if tail is not None:
-                seconds = (np.arange(len(tail), dtype=np.float32) - len(tail) / 2) / self.rate
-                fade_in = np.clip(seconds / _FADE_SECONDS + 0.5, 0, 1)[:, None]
-                segment[: len(tail)] = tail + fade_in * (segment[: len(tail)] - tail)
-            yield segment[: self.length]
-            tail = segment[self.length :]
-        if tail is not None and len(tail):
-            yield tail
+                seconds = (np.arange(len(tail), dtype=np.float32) - self.seam) / self.rate
+                fade_in = np.clip(seconds / self.fade + 0.5, 0, 1)[:, None]
+                block[: len(tail)] = tail + fade_in * (block[: len(tail)] - tail)
+            yield number * self.step, block if is_last else block[: self.step]
+            tail = block[self.step :][: 2 * self.seam]

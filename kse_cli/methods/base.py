@@ -7,6 +7,8 @@ import msgspec
 
 from kse_cli.arrays import Floats
 
+DAMAGE = "clipping", "clicks", "dropouts", "hum"  # what `repair` can mend
+
 
 def about(description: str, least: float | None = None, most: float | None = None) -> Any:
     """A setting's comment in `kse methods` and its range, for use in `Annotated`."""
@@ -56,6 +58,19 @@ class Method(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     engine_link_channels: Annotated[
         bool, about("Give channels one gain as far as they hear one source, so it stays in place.")
     ] = True
+    engine_repair: Annotated[
+        bool | str,
+        about(
+            "Mend damage first: true, false, or some of clipping+clicks+dropouts+hum.",
+        ),
+    ] = False
+    engine_beamform: Annotated[bool, about("Make one channel from all the microphones.")] = False
+    engine_level_talkers: Annotated[bool, about("Bring quiet and loud talkers to one level.")] = (
+        False
+    )
+    engine_keep: Annotated[
+        str | None, about("Spans to leave as they are, like 0:00-0:12+5:00-5:20.")
+    ] = None
 
     @property
     def needs_clean(self) -> bool:
@@ -71,6 +86,11 @@ class Method(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def uses_clean(self) -> bool:
         """Whether a clean reference, if there is one, makes the result an oracle's."""
         return self.oracle_noise or self.needs_clean
+
+    @property
+    def idle_modules(self) -> tuple[str, ...]:
+        """Those that it imports and these settings never run, so that no result depends on them."""
+        return ()
 
     def enhance(self, clip: Clip) -> Estimate:
         raise NotImplementedError

@@ -3,8 +3,9 @@
 import contextlib
 import functools
 import os
+import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ import msgspec.inspect
 
 from kse_cli import methods
 from kse_cli.errors import UsageError, unknown
-from kse_cli.methods.base import Method
+from kse_cli.methods.base import DAMAGE, Method
+from kse_cli.spans import parse_several
 from kse_cli.spelling import plain, spelt, with_keys_spelt
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -146,6 +148,9 @@ def parse_value(method: type[Method], key: str, value: Any) -> Any:
     if key not in settings:
         raise unknown(f"{method.name} setting", key, settings)
     setting = settings[key]
+    if setting.field in _OWN_PARSERS:
+        words = "+".join(map(str, value)) if isinstance(value, list | tuple) else as_text(value)
+        return _OWN_PARSERS[setting.field](words)
     if isinstance(value, str):
         value = spelt(value, _words(setting.kind))
     for candidate in _readings(value):
@@ -154,6 +159,23 @@ def parse_value(method: type[Method], key: str, value: Any) -> Any:
     if isinstance(setting.kind, msgspec.inspect.LiteralType):
         raise unknown(f"{key} value", value, _words(setting.kind))
     raise UsageError(f"{key} must be {_allowed(setting.kind)}, not {value!r:.80}")
+
+
+def _damage(words: str) -> bool | str:
+    """In one spelling, so that equal settings are equal."""
+    if plain(words) in _TRUTH.keys() | _NONE:
+        return _TRUTH.get(plain(words), False)
+    named = set(re.findall(r"[^\s,+]+", plain(words)))
+    if wrong := named - {*DAMAGE}:
+        raise unknown("repair value", min(wrong), ["true", "false", *DAMAGE])
+    return True if named == {*DAMAGE} else "+".join(k for k in DAMAGE if k in named) or False
+
+
+def _spans(words: str) -> str | None:
+    return None if plain(words) in _NONE else "+".join(map(str, parse_several(words, "keep")))
+
+
+_OWN_PARSERS: dict[str, Callable[[str], Any]] = {"engine_repair": _damage, "engine_keep": _spans}
 
 
 def _readings(value: Any) -> list[Any]:

@@ -45,6 +45,18 @@ class StftKf(Method, frozen=True, kw_only=True):
     def takes_native_audio(self) -> bool:
         return self.estimator == "neural"
 
+    @property
+    def idle_modules(self) -> tuple[str, ...]:
+        neural = self.estimator == "neural"
+        runs = {
+            "network.gain": neural,
+            "network.refiner": self.refine,
+            "kalman.smoother": self.transition > 0,
+            "kalman.noise": not neural,
+            "spectral.statistical": not neural,
+        }
+        return tuple(f"kse_cli.dsp.{module}" for module, used in runs.items() if not used)
+
     def enhance(self, clip: Clip) -> Estimate:
         # Late, so that a process that only checks the settings does not load Numba.
         from kse_cli.dsp.network.unet import shipped

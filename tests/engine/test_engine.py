@@ -9,8 +9,9 @@ from scipy.signal import butter, chirp, fftconvolve, sosfilt
 
 import kse_cli
 from kse_cli import enhance, evaluate
-from kse_cli.engine import rates, segments
+from kse_cli.engine import segments
 from kse_cli.engine.enhancer import Enhancer
+from kse_cli.engine.rates import Rate
 from kse_cli.methods import Estimate, Method
 from kse_cli.methods.config import configure, presets
 from tests.support import METHODS, RATE, decibels, snr, white
@@ -110,8 +111,8 @@ def test_the_stereo_image_holds_still(method, clean):
 def test_one_source_is_enhanced_once_and_keeps_its_place(settings, rate, clean, monkeypatch):
     speech = soxr.resample(clean, RATE, rate)
     pair = np.stack([speech, -0.25 * np.roll(speech, 9)], axis=1)
-    calls, whole = [], rates.enhance
-    monkeypatch.setattr(rates, "enhance", lambda *args: calls.append(args) or whole(*args))
+    calls, whole = [], Rate.__call__
+    monkeypatch.setattr(Rate, "__call__", lambda *a, **k: calls.append(a) or whole(*a, **k))
     out = enhance(pair + 0.01 * white(pair.shape), rate, **settings)
     left, right = (out * pair).sum(axis=0) / (pair * pair).sum(axis=0)
     assert abs(20 * np.log10(left / right)) < 0.3
@@ -180,11 +181,17 @@ def test_segments_join_without_a_seam(method, clean, monkeypatch):
     assert snr(speech[seam], joined[seam]) == pytest.approx(snr(speech[seam], whole[seam]), abs=0.5)
 
 
+@pytest.mark.parametrize(
+    "cutter",
+    [segments.Segments.of_file(1000, 1), segments.Segments(1000, 9000, 30000, 999, 8, 0.016)],
+)
 @given(st.integers(1, 200_000), st.integers(500, 90_000))
-def test_cutting_and_joining_is_the_identity_at_any_block_size(length, block):
-    x, cutter = white((length, 1)), segments.Segments(1000, 1)
-    pieces = cutter.cut(x[first : first + block] for first in range(0, length, block))
-    np.testing.assert_array_equal(np.concatenate(list(cutter.join(p.copy() for p in pieces))), x)
+def test_cutting_and_joining_is_the_identity_at_any_block_size(cutter, length, block):
+    x = white((length, 1))
+    pieces = list(cutter.cut(x[first : first + block] for first in range(0, length, block)))
+    np.testing.assert_array_equal(np.concatenate([p.block[cutter.own(p)] for p in pieces]), x)
+    joined = cutter.join(piece._replace(block=piece.block.copy()) for piece in pieces)
+    np.testing.assert_array_equal(np.concatenate([block for _, block in joined]), x)
 
 
 def test_max_attenuation(noisy):
@@ -217,7 +224,7 @@ def test_other_forms_of_the_default_method(settings, clean, noisy):
 @pytest.mark.parametrize("method", METHODS[:-1])
 def test_the_kalman_gain_is_high_in_speech_and_low_in_pauses(method, clean):
     noisy = clean + 0.01 * white(len(clean))
-    gain = Enhancer(configure(method, None, {})).channel(noisy, RATE, None, None).gain
+    gain = Enhancer(configure(method, None, {})).gain(noisy, RATE, None, None)
     loudest = int(np.abs(clean).argmax() / len(clean) * len(gain))
     assert gain[loudest] > 1.5 * gain[len(gain) // 25]
 

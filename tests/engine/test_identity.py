@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from kse_cli import sources
 from kse_cli.engine import identity as module
 from kse_cli.methods.config import configure
 from tests.support import ROOT
@@ -17,25 +18,48 @@ def identity(monkeypatch):
     """As a new process would find it."""
 
     def forget():
-        module._of_class.cache_clear()
-        module._of_ours.cache_clear()
+        module._digest.cache_clear()
 
     yield lambda method: forget() or module.identity(method)
     forget()
 
 
-def test_it_follows_our_code_and_weights_but_not_their_place(identity, tmp_path, monkeypatch):
-    method = configure(None, None, {})
-    seen = [identity(method)]
-    copy = tmp_path / "copy"
-    shutil.copytree(ROOT / "kse_cli", copy, ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(module, "_PACKAGE", copy)
-    (copy / "cli/enhance.py").write_text("")
-    assert identity(method) == seen[0]
-    for path in (copy / "engine/enhancer.py", *copy.glob("dsp/network/*.npz")):
-        path.write_bytes(path.read_bytes() + b"#")
-        seen.append(identity(method))
-    assert len(set(seen)) == len(seen) > 2
+@pytest.fixture(scope="module")
+def copy(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("copy") / "kse_cli"
+    return shutil.copytree(ROOT / "kse_cli", folder, ignore=shutil.ignore_patterns("__pycache__"))
+
+
+@pytest.mark.parametrize(
+    ("file", "with_it", "without"),
+    [
+        ("engine/enhancer.py", {}, None),
+        ("dsp/spectral/fft.py", {}, None),
+        ("dsp/network/treble.npz", {}, {"estimator": "statistical"}),
+        ("dsp/network/gain.npz", {}, {"method": "mmse-stsa"}),
+        ("dsp/network/refiner.npz", {"refine": True}, {}),
+        ("methods/sad_itkf.py", {"method": "sad-itkf"}, {}),
+        ("dsp/kalman/step.py", {"method": "sad-itkf"}, {}),
+        ("engine/keep.py", {"keep": "0-1"}, {}),
+        ("cli/__init__.py", None, {}),
+    ],
+)
+def test_it_follows_only_the_files_that_run_and_not_their_place(
+    file, with_it, without, identity, copy, monkeypatch
+):
+    def identities():
+        cases = (dict(case) for case in (with_it, without) if case is not None)
+        return [identity(configure(case.pop("method", None), None, case)) for case in cases]
+
+    monkeypatch.setattr(sources, "PACKAGE", copy)
+    original = (copy / file).read_bytes()
+    before = identities()
+    (copy / file).write_bytes(original + b"#")
+    changed = [a != b for a, b in zip(before, identities(), strict=True)]
+    (copy / file).write_bytes(original)
+    assert changed == [True] * (with_it is not None) + [False] * (without is not None)
+    monkeypatch.undo()
+    assert identities() == before
 
 
 @pytest.mark.parametrize(

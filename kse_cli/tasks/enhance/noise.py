@@ -5,12 +5,12 @@ import hashlib
 import logging
 import math
 import os
-import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from kse_cli import spans
 from kse_cli.arrays import Floats
 from kse_cli.audio import read
 from kse_cli.audio.formats import Info, Raw, Warn
@@ -24,8 +24,6 @@ log = logging.getLogger("kse")
 _LONGEST = 60  # seconds of a noise sample that are used
 # The default method keeps more than this of speech at 0 dB SNR, and less of nearly any noise.
 _SPEECH_DB = -8
-_CLOCK = r"((?:\d+:(?:[0-5]?\d:)?(?=[0-5]?\d(?!\d)))?\d+(?:\.\d*)?)"  # 72, 1:12 or 0:01:12.5
-_CLOCK_SPAN = re.compile(rf"{_CLOCK} *[-–] *{_CLOCK}?")
 
 
 class Sample(NamedTuple):
@@ -86,7 +84,10 @@ Noise = Span | Recording
 
 def parse(text: str, raw: Raw | None) -> Noise:
     if not os.path.exists(text):
-        return _span(text)
+        try:
+            return Span(*spans.Span.parse(text, "--noise"))
+        except UsageError:
+            raise UsageError(f"--noise {text}: give a file that exists, {spans.HOW}") from None
     recording = Recording(os.path.abspath(text), raw)
     try:
         sample = _decoded(recording, recording._stamp())
@@ -98,23 +99,6 @@ def parse(text: str, raw: Raw | None) -> Noise:
             "give a recording of the noise alone"
         )
     return recording
-
-
-def _span(text: str) -> Span:
-    def seconds(clock: str) -> float:
-        return functools.reduce(lambda total, part: 60 * total + float(part), clock.split(":"), 0.0)
-
-    try:
-        start, stop = match.groups() if (match := _CLOCK_SPAN.fullmatch(text)) else text.split(":")
-        span = Span(seconds(start or "0"), seconds(stop) if stop else math.inf)
-    except ValueError:
-        span = Span(0, 0)
-    if not 0 <= span.start < span.stop:
-        raise UsageError(
-            f"--noise {text}: give a file that exists, a span of seconds like 0:1.5, "
-            "or one of minutes and seconds like 1:12-1:15"
-        )
-    return span
 
 
 def _read(info: Info, start: float = 0, stop: float = math.inf) -> Floats:

@@ -1,4 +1,4 @@
-"""`enhance --plot`: the start of one file, before and after."""
+"""`enhance --plot`: the start of one file or of its excerpt, before and after."""
 
 import os
 
@@ -11,6 +11,7 @@ from kse_cli.errors import unknown
 from kse_cli.tasks.enhance.task import Job, Task
 
 _SECONDS = 20
+_MOST_SECONDS = 60  # of an excerpt
 _FORMATS = ("png", "svg", "pdf", "jpg")
 
 
@@ -25,9 +26,12 @@ def draw(path: str, task: Task, job: Job) -> None:
 
     info = read.probe(job.source, task.raw)
 
-    def excerpt(file: str) -> Floats:
+    start, stop = task.excerpt or (0, _SECONDS)
+    seconds = min(stop - start, _MOST_SECONDS)
+
+    def excerpt(file: str, start: float = start) -> Floats:
         its = read.probe(file, task.raw)
-        return resample(read.read(its, lambda _: None, stop=_SECONDS), its.rate, info.rate)
+        return resample(read.read(its, lambda _: None, start, start + seconds), its.rate, info.rate)
 
     def of_channel(audio: Floats) -> Floats:
         return audio[:, channel % audio.shape[1]]
@@ -36,12 +40,15 @@ def draw(path: str, task: Task, job: Job) -> None:
     channel = int((before**2).sum(axis=0).argmax())
     noise = of_channel(task.noise.sample(info).audio) if task.noise else None
     clean = of_channel(excerpt(job.clean)) if job.clean else None
-    gain = task.enhancer.channel(before[:, channel], info.rate, noise, clean).gain
-    after = of_channel(excerpt(job.output))
-    part = f", first {_SECONDS} s" * (info.seconds > _SECONDS)
+    gain = task.enhancer.gain(before[:, channel], info.rate, noise, clean)
+    after = of_channel(excerpt(job.output, 0))
+    part = f", first {_SECONDS} s" if info.seconds > _SECONDS else ""
+    if task.excerpt:
+        part = f", {len(before) / info.rate:.3g} s from {start:g} s"
+    oracle = " (oracle)" if job.clean else ""
     signals = {
         f"Before: {os.path.basename(job.source)}{part}": before[:, channel],
-        f"After: {task.enhancer.method.name}{' (oracle)' * bool(job.clean)}": after,
+        f"After: {task.enhancer.method.name}{oracle}": after,
     }
     with atomic.writing(path) as file:
         file.write(plots.encoded(plots.before_and_after(signals, info.rate, gain), extension(path)))

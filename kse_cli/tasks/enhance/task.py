@@ -11,6 +11,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from kse_cli import spans
 from kse_cli.arrays import Floats
 from kse_cli.audio import read
 from kse_cli.audio.formats import VIDEO, Info, Raw, Track, Warn, extension
@@ -19,6 +20,7 @@ from kse_cli.engine.enhancer import Enhancer, Mapper
 from kse_cli.engine.identity import identity
 from kse_cli.errors import FileError
 from kse_cli.methods.config import as_dict
+from kse_cli.tasks.enhance.cleaning import Cleaning
 from kse_cli.tasks.enhance.delivery import Delivery, write_tracks
 from kse_cli.tasks.enhance.noise import Noise, Sample, Span
 from kse_cli.tasks.enhance.spool import Spool
@@ -47,6 +49,11 @@ class Task:
     delivery: Delivery
     removed: str | None  # where to write what is taken out
     overwrite: bool
+    excerpt: spans.Span | None = None
+
+    @property
+    def cleaning(self) -> Cleaning:
+        return Cleaning(self.enhancer, self.raw, self.excerpt)
 
     def __call__(
         self, job: Job, mapper: Mapper = map, advance: Callable[[float], None] = lambda _: None
@@ -68,30 +75,21 @@ class Task:
             if (note := f"{job.source}: {message}") not in notes:
                 notes.append(note)
 
-        def counted(info: Info, noise: Sample | None) -> Iterator[Floats]:
+        def counted(info: Info, audio: Iterable[Floats]) -> Iterator[Floats]:
             nonlocal seconds
-            for block in self._enhanced(job, info, noise, mapper, warn):
+            for block in audio:
                 seconds += (step := len(block) / info.rate / len(sources))
                 advance(step)
                 yield block
 
-        tracks = [
-            self.delivery.converted(info, counted(info, noise), warn)
-            for info, noise in zip(sources, samples, strict=True)
-        ]
+        tracks = []
+        for source, noise in zip(sources, samples, strict=True):
+            if noise and isinstance(self.noise, Span):
+                self.noise.check(noise, warn)
+            info, audio = self.cleaning.cleaned(source, noise, job.clean, mapper, warn)
+            tracks.append(self.delivery.converted(info, counted(info, audio), warn))
         status = "done" if self._produce(job, recipes, first, tracks, warn) else "skipped"
         return Outcome(status, seconds, time.perf_counter() - began, notes, outdated)
-
-    def _enhanced(
-        self, job: Job, info: Info, noise: Sample | None, mapper: Mapper, warn: Warn
-    ) -> Iterator[Floats]:
-        if noise and isinstance(self.noise, Span):
-            self.noise.check(noise, warn)
-        blocks = read.blocks(info, warn)
-        if job.clean:
-            blocks = self._beside_reference(blocks, info, job.clean)
-        sample = noise.audio if noise else None
-        return self.enhancer.stream(blocks, info.rate, info.channels, sample, mapper)
 
     def _produce(
         self,
@@ -107,7 +105,7 @@ class Task:
             if path == job.output:
                 self.delivery.write(file, path, tracks, warn)
                 return
-            info, whole = self.delivery.converted(source, read.blocks(source, warn), warn)
+            info, whole = self.delivery.converted(*self.cleaning.original(source, warn), warn)
             changed = FileError(f"{job.source}: it changed while it was read; run this again")
             rest = (before - after for before, after in _in_step(whole, tracks[0][1], changed))
             write_tracks(file, path, [(info, rest)], warn)
@@ -128,6 +126,7 @@ class Task:
     def _recipe(self, job: Job, samples: list[Sample | None]) -> records.Recipe:
         # These are left out while unused, so that records from before they existed still match.
         newer = vars(self.delivery) | {"raw": self.raw and dataclasses.asdict(self.raw)}
+        newer["excerpt"] = self.excerpt and str(self.excerpt)
         return {
             "input": records.Content(job.source),
             "code": identity(self.enhancer.method),
@@ -136,20 +135,6 @@ class Task:
             "oracle": job.clean and records.Content(job.clean),
             **{key: value for key, value in newer.items() if value},
         }
-
-    def _beside_reference(
-        self, blocks: Iterable[Floats], info: Info, path: str
-    ) -> Iterator[Floats]:
-        """Each block with the same frames of its clean reference as further columns."""
-        references = read.tracks(read.probe(path, self.raw))
-        clean = references[min(info.track, len(references) - 1)]
-        mismatch = FileError(
-            f"{info.path}: its reference {path} must have the same rate, channels and length; "
-            "give the file that it was mixed from"
-        )
-        if (clean.rate, clean.channels) != (info.rate, info.channels):
-            raise mismatch
-        return map(np.hstack, _in_step(blocks, read.blocks(clean, lambda _: None), mismatch))
 
 
 def _in_step(

@@ -1,0 +1,46 @@
+"""A method gets sound with no digital silence and no offset, at unit power."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from kse_cli.engine.stage import Rest, Segment, Stage
+
+_SILENCE_SECONDS = 0.02  # of equal samples, to count as digital silence
+_GAIN_STEP = 64  # frames, in a gain that has silence put back
+
+
+class Silence(Stage):
+    """Digital silence is cut out: it says nothing of the noise, and would stall a tracker."""
+
+    def __call__(self, segment: Segment, rest: Rest) -> Segment:
+        from kse_cli.dsp import levels  # late, here and below, as it loads Numba
+
+        live = levels.not_silent(segment.samples, math.ceil(segment.rate * _SILENCE_SECONDS))
+        if live.all():
+            return rest(segment)
+        clean = None if segment.clean is None else segment.clean.compress(live, axis=1)
+        sound = rest(replace(segment, samples=segment.samples.compress(live, axis=1), clean=clean))
+        out, gain = np.zeros_like(segment.samples), sound.gain
+        out[:, live] = sound.samples
+        if gain is not None:
+            heard = np.maximum(np.cumsum(live) - 1, 0)[::_GAIN_STEP]
+            gain = gain[heard * len(gain) // sound.samples.shape[1]] * live[::_GAIN_STEP]
+        return replace(segment, samples=out, gain=gain)
+
+
+class Level(Stage):
+    def __call__(self, segment: Segment, rest: Rest) -> Segment:
+        from kse_cli.dsp import levels
+
+        if segment.is_too_short:
+            return segment.with_samples(segment.samples.copy())
+        level = levels.level(segment.samples)
+        unit = segment.changed(lambda audio: levels.centred(audio, level))
+        out = rest(unit)
+        if not levels.scaled(out.samples, level, unit.samples):  # a method may keep its array
+            raise ArithmeticError(
+                f"{self.method.name} diverged; try a lower order or another method"
+            )
+        return out.with_samples(unit.samples)

@@ -1,0 +1,79 @@
+"""From one sound track of a file to its cleaned audio."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from kse_cli.arrays import Floats
+from kse_cli.audio import read
+from kse_cli.audio.formats import Info, Raw, Track, Warn
+from kse_cli.engine.enhancer import Enhancer, Mapper, Replay
+from kse_cli.errors import FileError
+from kse_cli.spans import Span
+from kse_cli.tasks.enhance.noise import Sample
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    enhancer: Enhancer
+    raw: Raw | None
+    excerpt: Span | None
+
+    def cleaned(
+        self, info: Info, noise: Sample | None, reference: str | None, mapper: Mapper, warn: Warn
+    ) -> Track:
+        """Nothing is read until the audio is."""
+        blocks = self.enhancer.stream(
+            Replay(lambda: read.blocks(info, warn)),
+            info.rate,
+            info.channels,
+            noise.audio if noise else None,
+            mapper,
+            clean=self._reference(info, reference) if reference else None,
+            excerpt=self.excerpt and self.excerpt.frames(info.rate),
+            warn=warn,
+        )
+        if (channels := self.enhancer.channels(info.channels)) != info.channels:
+            info = dataclasses.replace(info, channels=channels, layout=())
+        return self._as_excerpt(info, blocks)
+
+    def original(self, info: Info, warn: Warn) -> Track:
+        """The same frames, as they were."""
+        if self.excerpt is None:
+            return info, read.blocks(info, warn)
+        return self._as_excerpt(info, [read.read(info, warn, *self.excerpt)])
+
+    def _as_excerpt(self, info: Info, blocks: Iterable[Floats]) -> Track:
+        if (span := self.excerpt) is None:
+            return info, blocks
+
+        def checked() -> Iterator[Floats]:
+            count = 0
+            for block in blocks:
+                count += len(block)
+                yield block
+            if not count:
+                raise FileError(
+                    f"{info.path}: it ends before the excerpt, which starts at {span.start:g} s; "
+                    "give an earlier one"
+                )
+
+        frames = span.frames(info.rate)
+        return dataclasses.replace(
+            info, frames=len(range(info.frames)[frames.start : frames.stop])
+        ), checked()
+
+    def _reference(self, info: Info, path: str) -> Iterator[Floats]:
+        references = read.tracks(read.probe(path, self.raw))
+        clean = references[min(info.track, len(references) - 1)]
+
+        def shape(track: Info) -> tuple[int, int, int]:
+            """By decoding, as a header's length may be a guess."""
+            return track.rate, track.channels, sum(map(len, read.blocks(track, lambda _: None)))
+
+        if shape(clean) != shape(info):
+            raise FileError(
+                f"{info.path}: its reference {path} must have the same rate, channels and length; "
+                "give the file that it was mixed from"
+            )
+        return read.blocks(clean, lambda _: None)
