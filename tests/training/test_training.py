@@ -94,7 +94,7 @@ def recordings(tmp_path_factory, clean):
         for name in names:
             speech = np.roll(np.tile(clean, 2), 999 * ord(name[0]))
             write(folder / kind / f"{name}.flac", speech + 1e-5 * white(len(speech)))
-    for kind in ("noise", "noise-48k", "noise-esc50", "music", "rooms"):
+    for kind in ("noise", "ambience", "noise-48k", "noise-esc50", "music", "rooms"):
         fading = np.exp(-np.arange(20000) / (500 if kind == "rooms" else np.inf))
         for seed in range(3):
             write(folder / kind / f"{seed}.flac", 0.1 * white(20000, seed) * fading)

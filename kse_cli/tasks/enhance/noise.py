@@ -15,6 +15,7 @@ from kse_cli.arrays import Floats
 from kse_cli.audio import read
 from kse_cli.audio.formats import Info, Raw, Warn
 from kse_cli.audio.resample import resample
+from kse_cli.batch.discovery import absolute
 from kse_cli.engine.enhancer import Enhancer, check_noise
 from kse_cli.errors import FileError, UsageError, describe
 from kse_cli.methods.config import configure
@@ -88,7 +89,7 @@ def parse(text: str, raw: Raw | None) -> Noise:
             return Span(*spans.Span.parse(text, "--noise"))
         except UsageError:
             raise UsageError(f"--noise {text}: give a file that exists, {spans.HOW}") from None
-    recording = Recording(os.path.abspath(text), raw)
+    recording = Recording(absolute(text), raw)
     try:
         sample = _decoded(recording, recording._stamp())
     except FileError as error:
