@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from kse_cli.arrays import Flags, Floats
+from kse_cli.engine.chain import chained
 from kse_cli.engine.segments import Piece, Segments
 from kse_cli.engine.stage import SHORTEST_SECONDS, Findings, Segment, Stage
-from kse_cli.engine.stages import STAGES, chained
+from kse_cli.engine.stages import STAGES
 from kse_cli.errors import UsageError
 from kse_cli.methods.base import Method
 
