@@ -26,7 +26,7 @@ Row = tuple[NDArray[Any], ...]  # of one example: the network's input, then what
 _FRAMES_A_STEP = 2304
 _CLIP_FRAMES = (144, 192, 192, 288, 384)  # 2.3 to 6.1 s
 _CUT_FRAMES = (24, 24, 24, 48, 48, 96)  # at most, of a tightly cut clip
-_CUT_SHARE = 0.12  # of the steps
+_CUT_SHARE = 0.08  # of the steps
 _TO_BINS = torch.from_numpy(to_bins(np.eye(BANDS, dtype=np.float32)))
 _EACH_BAND = np.eye(gain.TREBLE_BANDS, dtype=np.float32)
 _TO_TREBLE = torch.from_numpy(

@@ -17,7 +17,9 @@ from training.data.corpus import RATE, Corpus, excerpt, unit, wandering
 STFT = Stft.at(RATE)
 HERTZ = np.linspace(0, RATE / 2, BINS)
 _OCTAVES = np.log2(np.maximum(HERTZ, 25) / 1000)
-_LATE_IN_NOISE = 0.63  # noise hid some of the reverberation, so what is left of it loses 4 dB
+# Noise hides part of a room's late reverberation, and the rest sounds rough without it, so that
+# loses 8 dB. A clean recording keeps its room.
+_LATE_BY_SNR = (26, 38), (0.4, 1)
 _ROOM_TONE = 0.3  # what stays of a faint noise, so that a clean recording's pauses do not go dead
 _CODECS = [("MP3", "MPEG_LAYER_III"), ("OGG", "OPUS"), ("WAV", "GSM610"), ("WAV", "IMA_ADPCM")]
 
@@ -47,23 +49,10 @@ def example(rng: Generator, sources: Sources, frames: int) -> Example:
     channel, narrow = _channel(rng)
     unusual, indoors, kind = rng.random() < 0.16, rng.random() < 0.3, rng.random()
     nearly_clean = kind < 0.1  # without such examples the network damages clean speech
-    burst = bursts.span(rng, frames) if rng.random() < 0.13 else None
+    burst = bursts.span(rng, frames) if rng.random() < 0.08 else None
     # A gust over a whisper could be the whisperer's own breath, so it comes only in a pause.
     pause = burst if unusual or rng.random() < 0.6 else None
     dry, boost = _talk(rng, sources, frames, unusual, pause)
-    room = rooms.response(rng, sources.corpus) if indoors else None
-    dereverb = rng.random() < (0.5 if indoors else 0.08)
-    speech = STFT.forward(dry if room is None else rooms.heard(dry, room))
-    colour = (channel * _voice_colour(rng)).astype(np.float32)
-    colour /= _level(speech * colour * boost[:, None])
-    clean = speech = speech * colour
-    if room is not None and (dereverb or not nearly_clean):
-        wanted = rooms.drier(room, RATE, 0 if dereverb else _LATE_IN_NOISE)
-        clean = STFT.forward(rooms.heard(dry, wanted)) * colour
-
-    # Talk from afar is noise only while it runs on under one near talker.
-    chatter = not (unusual or indoors or boost.max() > 1) and rng.random() < 0.18
-    noise = _noise(rng, sources, frames, channel, room, chatter)
     if nearly_clean:
         snr = rng.uniform(22, 60)
     elif burst:
@@ -72,6 +61,21 @@ def example(rng: Generator, sources: Sources, frames: int) -> Example:
         snr = rng.uniform(2 if unusual else -2, 27)
     else:
         snr = rng.uniform(-5, 17 if narrow else 20)
+    room = rooms.response(rng, sources.corpus) if indoors else None
+    dereverb = rng.random() < (0.5 if indoors else 0.08)
+    speech = STFT.forward(dry if room is None else rooms.heard(dry, room))
+    colour = (channel * _voice_colour(rng)).astype(np.float32)
+    colour /= _level(speech * colour * boost[:, None])
+    clean = speech = speech * colour
+    late = 0 if dereverb else float(np.interp(snr, *_LATE_BY_SNR))
+    if unusual and not dereverb:  # held notes and breath are hard to tell from their echo
+        late = max(late, 0.8)
+    if room is not None and late < 1:
+        clean = STFT.forward(rooms.heard(dry, rooms.drier(room, RATE, late))) * colour
+
+    # Talk from afar is noise only while it runs on under one near talker.
+    chatter = not (unusual or indoors or boost.max() > 1) and rng.random() < 0.18
+    noise = _noise(rng, sources, frames, channel, room, chatter)
     noisy = noise * np.float32(10 ** (-snr / 20) / _level(noise) / boost.max())
     if kind > 0.985 and not chatter:
         clean = np.zeros_like(clean)

@@ -24,7 +24,7 @@ def _part(rng: Generator, length: int, key: float) -> Floats:
     timbre = rng.lognormal(0, 0.5, 24) / np.arange(1, 25) ** tilt
     body = rng.uniform(0, 0.8) * wandering(rng, _HIGHEST, 50)  # resonances, as a log gain a hertz
     vibrato = 0 if kind == "plucked" else rng.choice([0, 0.003, 0.008])
-    beat, degree = 2 ** rng.uniform(-3, -0.8), 3
+    beat, degree = 2 ** rng.uniform(-2.7, -0.5), 3
     out, at = np.zeros(length + 3 * RATE, np.float32), 0
     while at < length:
         seconds = beat * rng.choice([1, 1, 2, 2, 4])
@@ -45,9 +45,9 @@ def _part(rng: Generator, length: int, key: float) -> Floats:
 
 def _plucked(rng: Generator, partials: Floats, weights: Floats) -> Floats:
     """The higher a partial, the sooner it dies."""
-    time = np.arange(3 * RATE // 2, dtype=np.float32) / RATE
+    time = np.arange(2 * RATE, dtype=np.float32) / RATE
     hertz = partials[:, None].astype(np.float32)
-    decay = np.exp(-time * (rng.uniform(1, 6) + hertz / rng.uniform(200, 1500)))
+    decay = np.exp(-time * (2 ** rng.uniform(-1, 2.5) + hertz / rng.uniform(300, 2500)))
     sound = weights @ (np.sin(2 * np.pi * hertz * time) * decay)
     return np.asarray(sound * np.minimum(time / 0.003, 1) * np.minimum(time[::-1] / 0.3, 1))
 

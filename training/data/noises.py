@@ -137,19 +137,19 @@ def _clicks(rng: Generator, _: Corpus) -> Floats:
 
 # Each kind, with its share of the bank and its chance of being in a room.
 _KINDS = {
-    _recorded("noise"): (25, 0.3),
-    _recorded("ambience"): (12, 0.2),
+    _recorded("noise"): (24, 0.3),
+    _recorded("ambience"): (11, 0.2),
     _recorded("streets"): (5, 0.1),
-    _recorded("music"): (5, 0.5),
-    _babble: (18, 0.75),
-    _hiss: (11, 0),
+    _recorded("music"): (6, 0.5),
+    _babble: (17, 0.75),
+    _hiss: (10, 0),
     _wind: (2, 0),
     _clatter: (3, 0.7),
     _hum: (3, 0),
     buzz: (8, 0),
     _beeps: (1, 0.5),
     _clicks: (2, 0.2),
-    _tune: (5, 0.7),
+    _tune: (8, 0.7),
 }
 
 
