@@ -1,0 +1,210 @@
+"""Clicks and crackle: short bursts added to a sound, which goes on as if they were not there.
+
+That is what tells them from a plosive, a click consonant or a pulse of the glottis. Those drive
+the vocal tract and the room, so they are still heard after their first two milliseconds.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kse_cli.arrays import Floats, Ints
+from kse_cli.dsp.repair import models, smoother, spans
+from kse_cli.dsp.repair.models import autocorrelate, convolve, levinson, raise_order
+from kse_cli.dsp.simd.jit import inline, kernel
+
+_CELL_SECONDS = 0.00025
+_BLOCK_CELLS = 128  # which share a model in the scan
+_SCAN_ORDER = 12
+_LONGEST_SECONDS = 0.002
+_AROUND_SECONDS = 0.012  # on each side, to fit a model to
+_BESIDE_SECONDS = 0.002  # on each side, where the errors must be small
+
+# How far the prediction errors must stand out, in the scan and on a close look. Where sure
+# clicks are frequent, a doubtful one is probably a click too.
+_SURE = 10**1.4, 10**2.4
+_DOUBTFUL = 10**0.8, 10**1.4
+_FREQUENT = 3  # sure clicks within a second on each side
+_PASSES = 3  # in crackle, each uncovers weaker clicks
+_ROUNDS = 2
+
+
+class Clicks(NamedTuple):
+    spans: Ints
+    variances: Floats  # of each click
+    without: Floats  # the samples, with a first estimate of each taken off
+
+
+def find(samples: Floats, rate: int) -> Clicks:
+    samples = samples.copy()
+    centres, heights = _suspects(samples, rate)
+    found = _take_off(samples, rate, centres[heights > _SURE[0]], _SURE[1])
+    sure = np.sort([start for start, _, _ in found])
+    for _ in range(_PASSES if len(sure) >= _FREQUENT else 0):
+        centres, _ = _suspects(samples, rate)
+        nearby = np.searchsorted(sure, centres + rate) - np.searchsorted(sure, centres - rate)
+        more = _take_off(samples, rate, centres[nearby >= _FREQUENT], _DOUBTFUL[1])
+        found += more
+        if len(more) < len(found) / 4:
+            break
+    table = np.array(found).reshape(-1, 3)
+    parts = table[:, :2].astype(np.intp)
+    whole = spans.merged(parts)
+    variances = np.zeros(len(whole))
+    np.maximum.at(variances, np.searchsorted(whole[:, 0], parts[:, 0], "right") - 1, table[:, 2])
+    return Clicks(whole, variances, samples)
+
+
+def mend(samples: Floats, rate: int, clicks: Clicks) -> None:
+    """In place. A click is noise on its samples, so a weak one leaves most of them to go by."""
+    places = spans.places(clicks.spans)
+    heard = samples[places].astype(float)
+    precisions = np.repeat(1 / clicks.variances, spans.lengths(clicks.spans))
+    samples[places] = clicks.without[places]
+    for turn in range(_ROUNDS):
+        samples[places] = smoother.refined(samples, rate, places, heard, precisions, turn)
+
+
+def _suspects(samples: Floats, rate: int) -> tuple[Ints, Floats]:
+    """Where the errors of prediction from both sides stand out, and how far; the highest first."""
+    cell = max(2, round(rate * _CELL_SECONDS))
+    size = cell * _BLOCK_CELLS
+    blocks = -(-len(samples) // size)
+    padded = smoother.excerpt(samples, -_SCAN_ORDER, blocks * size + _SCAN_ORDER)
+    energies = np.zeros((2, blocks * _BLOCK_CELLS + 1))
+    window = np.sqrt(models.sine(size))
+    _scan(padded, window, np.empty((2, _SCAN_ORDER + 1)), np.empty(size), energies)
+    both = np.minimum(*(energies[:, :-1] + energies[:, 1:]))
+    heights = np.zeros(len(both))
+    _peaks(both, heights)
+    cells = np.flatnonzero(heights > _DOUBTFUL[0])
+    cells = cells[np.argsort(-both[cells])]
+    return (cells + 1) * cell, heights[cells]
+
+
+@kernel
+def _scan(padded: Floats, window: Floats, model: Floats, block: Floats, energies: Floats) -> None:
+    """The energy in each cell of the forward errors, and of the backward ones."""
+    size, taps, spare = len(block), model[0], model[1]
+    order, cell = len(taps) - 1, len(block) // _BLOCK_CELLS
+    for index in range(energies.shape[1] // _BLOCK_CELLS):
+        part = padded[index * size + order :]
+        for n in range(size):
+            block[n] = part[n] * window[n]
+        autocorrelate(block, spare)
+        levinson(spare, taps)
+        for k in range(order + 1):
+            spare[k] = taps[order - k]
+        convolve(padded[index * size :], taps, block)
+        _sum_cells(block, cell, energies[0, index * _BLOCK_CELLS :])
+        convolve(part, spare, block)
+        _sum_cells(block, cell, energies[1, index * _BLOCK_CELLS :])
+
+
+@inline
+def _sum_cells(errors: Floats, cell: int, out: Floats) -> None:
+    for offset in range(cell):
+        for index in range(_BLOCK_CELLS):
+            out[index] += errors[np.uint64(index * cell + offset)] ** 2
+
+
+@kernel
+def _peaks(energies: Floats, heights: Floats) -> None:
+    """For the highest cell within 1 ms, its ratio to the third lowest of eight within 4 ms.
+
+    Each of the eight is the mean of two cells.
+    """
+    for n in range(17, len(energies) - 17):
+        top = energies[n]
+        for k in range(1, 4):
+            if energies[n - k] >= energies[n] or energies[n + k] > energies[n]:
+                top = 0
+                break
+        if top > 0:
+            low = middle = high = np.inf
+            for k in range(n - 17, n + 18, 4):
+                value = (energies[k] + energies[k + 2]) / 2
+                high = min(high, max(middle, value))
+                middle = min(middle, max(low, value))
+                low = min(low, value)
+            heights[n] = top / (high + models.TINY)
+
+
+def _take_off(
+    samples: Floats, rate: int, centres: Ints, contrast: float
+) -> list[tuple[int, int, float]]:
+    """Subtract those that are clicks; the start, stop and variance of each."""
+    around = max(64, round(rate * _AROUND_SECONDS))
+    found = []
+    for centre in centres.tolist():
+        frame = smoother.excerpt(samples, centre - around, centre + around)
+        first, click = _examine(frame, rate, contrast)
+        start = centre - around + first
+        if len(click) and start >= 0 and start + len(click) <= len(samples):
+            samples[start : start + len(click)] -= click
+            found.append((start, start + len(click), float(np.mean(click**2))))
+    return found
+
+
+def _examine(frame: Floats, rate: int, contrast: float) -> tuple[int, Floats]:
+    """The start and the samples of a click near the middle, or no samples."""
+    longest = max(4, round(rate * _LONGEST_SECONDS))
+    order = min(8 + rate // 1000, 64)
+    middle, cleaned, precision = len(frame) // 2, frame, 0.0
+    start, stop = middle - longest // 2, middle + longest // 2
+    for turn in range(3):
+        taps, variance = models.fit(cleaned, order)
+        errors = models.errors(frame, taps)  # errors[n] is that of frame[n + order]
+        if turn:
+            near = errors[middle - longest - order : middle + longest]
+            start, stop = _extent(near, taps, variance, precision, longest)
+            start, stop = start + middle - longest, stop + middle - longest
+        click = -smoother.run_correction(errors[start - order : stop], taps, precision * variance)
+        cleaned = frame.copy()
+        cleaned[start:stop] -= click
+        precision = 1 / (np.mean(click**2) + models.TINY)
+
+    beside, peak = max(12, round(rate * _BESIDE_SECONDS)), max(2, longest // 4)
+    left = models.errors(cleaned, taps) ** 2
+    first, last = start - order, stop - order
+    top = models.errors(errors[first - peak : last + peak] ** 2, np.ones(peak)).max() / peak
+    # Medians, which another click hardly moves. That of a Gaussian's square is 0.455.
+    sides = np.sort([left[first - beside : first], left[last : last + beside]])
+    background = max(sides[:, beside // 2].max() / 0.455, left[first : last + peak].mean())
+    return start, click if top > contrast * background > 0 else click[:0]
+
+
+def _extent(
+    errors: Floats, taps: Floats, variance: float, precision: float, longest: int
+) -> tuple[int, int]:
+    """The most probable start and stop of a click of white noise with that precision."""
+    lags, pull = smoother.run_equations(errors, taps, longest)
+    lags, pull = lags / (variance * precision), pull / (variance * math.sqrt(precision))
+    lags[0] += 1
+    return _likeliest_run(lags, pull, pull.copy(), np.zeros(len(pull)), np.empty(longest))
+
+
+@kernel
+def _likeliest_run(
+    lags: Floats, forward: Floats, backward: Floats, evidence: Floats, taps: Floats
+) -> tuple[int, int]:
+    """Maximise pull' inv(T) pull - log det(T) - length, where T is Toeplitz with those lags.
+
+    One lattice filter gives that for every start and length.
+    """
+    taps[0], energy, cost = 1, lags[0], 0.0
+    best, start, stop = -np.inf, 0, 1
+    for order in range(len(lags)):
+        ahead, reflection = forward[order:], 0.0
+        if order:
+            reflection = raise_order(lags, taps, order, energy)
+            energy *= 1 - reflection**2
+        cost += np.log(energy) + 1
+        for n in range(len(ahead)):
+            one, other = ahead[n], backward[n]
+            ahead[n], backward[n] = one + reflection * other, other + reflection * one
+            evidence[n] += ahead[n] ** 2 / energy
+            if evidence[n] - cost > best:
+                best, start, stop = evidence[n] - cost, n, n + order + 1
+    return start, stop

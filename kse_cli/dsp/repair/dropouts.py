@@ -1,0 +1,73 @@
+"""Dropouts: a sound that stops dead and starts again, and what it would have been."""
+
+import numpy as np
+
+from kse_cli.arrays import Flags, Floats, Ints
+from kse_cli.dsp.repair import models, smoother, spans
+
+_LONGEST_SECONDS = 0.065  # three packets of 20 ms, and a little
+_SHORTEST_SECONDS = 0.0004  # a shorter one is a click
+_EDGE_SECONDS = 0.001
+_NEAR_SECONDS = 0.005
+_ABRUPT = 0.05  # the power at an edge to that near it; a gate or an editor's fade gives less
+_ODDS = 25  # in nats, against a sound that is rounded to one value for so long by chance
+_FADE_SECONDS = 0.005
+
+_ROUNDS = 2
+_CONTEXT_SECONDS = 0.032  # on each side
+_ORDER_SECONDS = 0.016  # a period of the lowest voices
+
+
+def find(samples: Floats, rate: int) -> Ints:
+    """The spans that can be filled."""
+    cuts = _cuts(samples, rate)
+    return cuts[spans.lengths(cuts) <= rate * _LONGEST_SECONDS]
+
+
+def _cuts(samples: Floats, rate: int) -> Ints:
+    """The runs of one value, of any length, that interrupt a sound."""
+    runs = spans.of(samples[1:] == samples[:-1]) + np.array([0, 1])
+    edge, near = max(4, round(rate * _EDGE_SECONDS)), max(8, round(rate * _NEAR_SECONDS))
+    runs = runs[spans.lengths(runs) >= max(4, rate * _SHORTEST_SECONDS)]
+    runs = runs[(runs[:, 0] > 0) & (runs[:, 1] < len(samples))]
+    # (run, side, distance from the run)
+    outward = np.stack([runs[:, :1] - 1 - np.arange(near), runs[:, 1:] + np.arange(near)], 1)
+    around = samples.take(outward, mode="clip").astype(float)
+    steps = np.abs(np.diff(around))
+    at_edge = np.mean(steps[..., :edge] ** 2, axis=2)
+    abrupt = (at_edge > _ABRUPT * np.mean(steps**2, axis=2)).all(axis=1)
+    # The smallest step is no less than that of the rounding.
+    rounding = np.where(steps > 0, steps, np.inf).min(axis=(1, 2))
+    liveliness = np.sqrt(at_edge.min(axis=1)) / rounding
+    unlikely = (liveliness > 1.5) & (spans.lengths(runs) * np.log1p(liveliness) > _ODDS)
+    # A sound that is clipped is flat too, but at its extreme.
+    level = samples[runs[:, 0], None, None]
+    clipped = (level[:, 0, 0] != 0) & (np.abs(around) <= np.abs(level)).all(axis=(1, 2))
+    return runs[abrupt & unlikely & ~clipped]
+
+
+def mend(samples: Floats, rate: int, holes: Flags | None = None) -> tuple[Ints, Ints]:
+    """Fill the short ones, and fade the sound beside the others, in place; the spans of each.
+
+    `holes` are samples that are known to be lost.
+    """
+    cuts = _cuts(samples, rate)
+    if holes is not None:
+        cuts = spans.merged(np.concatenate([cuts, spans.of(holes)]))
+    short = spans.lengths(cuts) <= rate * _LONGEST_SECONDS
+    for _ in range(_ROUNDS):
+        for start, stop in cuts[short]:
+            samples[start:stop] = _bridge(samples, rate, start, stop)
+    size = max(1, round(rate * _FADE_SECONDS))
+    rising = models.sine(2 * size)[:size] ** 2
+    for start, stop in cuts[~short]:
+        for outward in (samples[:start][::-1][:size], samples[stop:][:size]):
+            outward[:] = samples[start] + (outward - samples[start]) * rising[: len(outward)]
+    return cuts[short], cuts[~short]
+
+
+def _bridge(samples: Floats, rate: int, start: int, stop: int) -> Floats:
+    context, order = round(rate * _CONTEXT_SECONDS), round(rate * _ORDER_SECONDS)
+    taps, _ = models.fit(smoother.excerpt(samples, start - context, stop + context), order)
+    errors = models.errors(smoother.excerpt(samples, start - order, stop + order), taps)
+    return samples[start:stop] + smoother.run_correction(errors, taps)

@@ -1,0 +1,85 @@
+"""Autoregressive models of hundreds of taps, in float64.
+
+A model is its whitening filter: error[n] = taps[0] x[n] + ... + taps[p] x[n - p], with taps[0] = 1.
+The models in `kalman.lpc` are short and float32, which is too coarse to bridge a gap.
+"""
+
+import functools
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.dsp.simd.jit import inline, kernel
+
+_WHITE_FLOOR = 1e-7  # of a frame's power; keeps the equations solvable where a band is empty
+TINY = 1e-100  # under the square of any float32, so it matters only in digital silence
+
+
+def fit(frame: Floats, order: int) -> tuple[Floats, float]:
+    """The taps and the variance of the errors, by the autocorrelation method."""
+    lags, taps = np.empty(order + 1), np.empty(order + 1)
+    autocorrelate(frame * sine(len(frame)), lags)
+    return taps, levinson(lags, taps) * 2 / len(frame)
+
+
+def errors(frame: Floats, taps: Floats) -> Floats:
+    """The prediction errors of all but the first p samples."""
+    out = np.empty(len(frame) - len(taps) + 1)
+    convolve(frame, taps, out)
+    return out
+
+
+@functools.lru_cache(64)
+def sine(size: int) -> Floats:
+    return np.sin(np.pi * (np.arange(size) + 0.5) / size)
+
+
+@inline
+def dot(a: Floats, b: Floats) -> float:
+    """Over the length of `a`."""
+    total = 0.0
+    for n in range(len(a)):
+        total += a[n] * b[n]
+    return total
+
+
+@kernel
+def autocorrelate(frame: Floats, lags: Floats) -> None:
+    for lag in range(len(lags)):
+        lags[lag] = dot(frame[lag:], frame)
+
+
+@kernel
+def convolve(frame: Floats, taps: Floats, out: Floats) -> None:
+    """Where all the taps lie within the frame."""
+    order = len(taps) - 1
+    for n in range(len(out)):
+        out[n] = 0
+    for k in range(order + 1):
+        tap, delayed = taps[k], frame[order - k :]
+        for n in range(len(out)):
+            out[n] += tap * delayed[n]
+
+
+@kernel
+def levinson(lags: Floats, taps: Floats) -> float:
+    """Solve the Yule-Walker equations for `taps`; the energy that they leave unexplained."""
+    taps[0], energy = 1, lags[0] * (1 + _WHITE_FLOOR) + TINY
+    for order in range(1, len(taps)):
+        energy *= 1 - raise_order(lags, taps, order, energy) ** 2
+    return float(energy)
+
+
+@kernel
+def raise_order(lags: Floats, taps: Floats, order: int, energy: float) -> float:
+    """One step of Levinson's recursion, from `order - 1`; its reflection coefficient."""
+    last = np.uint64(order)  # unsigned indices need no check for wrapping, so these loops vectorise
+    unexplained = 0.0
+    for k in range(order):
+        unexplained += taps[k] * lags[last - np.uint64(k)]
+    reflection = -unexplained / energy
+    taps[order] = 0
+    for k in range(order // 2 + 1):
+        low, high = taps[k], taps[last - np.uint64(k)]
+        taps[k], taps[last - np.uint64(k)] = low + reflection * high, high + reflection * low
+    return reflection
