@@ -1,6 +1,6 @@
 """Remove noise from recorded speech, and measure the result.
 
-The public API is `enhance`, `evaluate`, `UsageError` and the names in `methods.__all__`.
+The public API is `enhance`, `stream`, `evaluate`, `UsageError` and the names in `methods.__all__`.
 Everything else may change.
 """
 
@@ -11,10 +11,10 @@ from kse_cli.errors import UsageError
 
 if TYPE_CHECKING:
     from kse_cli import methods
-    from kse_cli.api import enhance, evaluate
+    from kse_cli.api import enhance, evaluate, stream
 
 __version__ = "0.3.0"
-__all__ = ["UsageError", "enhance", "evaluate", "methods"]
+__all__ = ["UsageError", "enhance", "evaluate", "methods", "stream"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,14 +1,18 @@
 """The Python API, on arrays."""
 
+import itertools
 import os
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kse_cli.arrays import Floats
 from kse_cli.errors import UsageError
+
+if TYPE_CHECKING:
+    from kse_cli.engine.enhancer import Enhancer
 
 _MANY_CHANNELS = 64  # past this, an array with more channels than frames is taken as transposed
 
@@ -60,19 +64,75 @@ def enhance(
     UsageError
         For a wrong argument or setting.
     """
-    from kse_cli.engine.enhancer import Enhancer
-    from kse_cli.methods.config import configure, with_engine_options
-
-    chosen = with_engine_options(
-        configure(method, config, settings),
-        max_attenuation=max_attenuation,
-        link_channels=None if link_channels is None else bool(link_channels),
-    )
+    enhancer = _enhancer(method, config, settings, max_attenuation, link_channels)
     audio = _as_frames(samples, "samples", rate).astype(np.float32, copy=False)
     sample = None if noise is None else _as_frames(noise, "noise", rate).astype(np.float32)
     reference = None if clean is None else _as_frames(clean, "clean", rate).astype(np.float32)
-    out = Enhancer(chosen).whole(audio, int(rate), sample, reference)
+    out = enhancer.whole(audio, int(rate), sample, reference)
     return out if np.ndim(samples) == 2 else out[:, 0]
+
+
+def stream(
+    blocks: Iterable[ArrayLike],
+    rate: int,
+    *,
+    latency: float = 300,
+    method: str | None = None,
+    config: str | os.PathLike[str] | None = None,
+    noise: ArrayLike | None = None,
+    max_attenuation: float | None = None,
+    link_channels: bool | None = None,
+    **settings: Any,
+) -> Iterator[Floats]:
+    """Remove noise from speech as it comes, exactly as `kse enhance --live` does.
+
+    Parameters
+    ----------
+    blocks : iterable of arrays of shape (frames,) or (frames, channels)
+        Of any sizes, which have no effect on the result.
+    rate : int
+        In Hz.
+    latency : float
+        In ms: the most by which what has come out is behind what has gone in.
+    method, config, noise, max_attenuation, link_channels, **settings
+        As for `enhance`.
+
+    Returns
+    -------
+    iterator of float32 arrays
+        Shaped like the blocks, and in all as long. Joined, they line up with the input.
+
+    Raises
+    ------
+    UsageError
+        At once for a wrong setting, and for a wrong block when it comes.
+    """
+    from kse_cli.engine.enhancer import check_noise
+    from kse_cli.engine.live import Live
+
+    live = Live(_enhancer(method, config, settings, max_attenuation, link_channels), latency)
+    _check_rate(rate)
+    sample = None if noise is None else _as_frames(noise, "noise", rate).astype(np.float32)
+    if sample is not None:
+        check_noise(sample, rate)
+
+    def cleaned() -> Iterator[Floats]:
+        sounding = (block for block in blocks if np.size(block))
+        if (first := next(sounding, None)) is None:
+            return
+        channels = _as_frames(first, "each block", rate).shape[1]
+
+        def checked(block: ArrayLike) -> Floats:
+            frames = _as_frames(block, "each block", rate)
+            if frames.shape[1] != channels:
+                raise UsageError(f"each block must have {channels} channel(s), as the first has")
+            return frames.astype(np.float32)  # a copy, as a sound card fills its buffer again
+
+        given = map(checked, itertools.chain([first], sounding))
+        for out in live.stream(given, int(rate), channels, sample):
+            yield out if np.ndim(first) == 2 else out[:, 0]
+
+    return cleaned()
 
 
 def evaluate(
@@ -112,13 +172,34 @@ def evaluate(
     return score(clean[0] if clean else None, audio, int(rate), names, align).cells()
 
 
-def _as_frames(values: ArrayLike, name: str, rate: int) -> NDArray[Any]:
+def _enhancer(
+    method: str | None,
+    config: str | os.PathLike[str] | None,
+    settings: dict[str, Any],
+    max_attenuation: float | None,
+    link_channels: bool | None,
+) -> "Enhancer":
+    from kse_cli.engine.enhancer import Enhancer
+    from kse_cli.methods.config import configure, with_engine_options
+
+    linked = None if link_channels is None else bool(link_channels)
+    chosen = configure(method, config, settings)
+    return Enhancer(
+        with_engine_options(chosen, max_attenuation=max_attenuation, link_channels=linked)
+    )
+
+
+def _check_rate(rate: int) -> None:
     from kse_cli.audio.formats import RATES
 
     if rate not in RATES:
         raise UsageError(
             f"rate must be a whole number from {RATES[0]} to {RATES[-1]}, not {rate!r}"
         )
+
+
+def _as_frames(values: ArrayLike, name: str, rate: int) -> NDArray[Any]:
+    _check_rate(rate)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -49,6 +49,7 @@ class Stage:
 
     method: Method  # which carries the settings of the stages too
 
+    key: ClassVar[str]  # the setting that turns it on, if it `surveys`
     context: ClassVar[float] = 0  # the seconds that it needs on each side of what it gives
     surveys: ClassVar[bool] = False  # whether it must see the whole recording first
     shapes_output: ClassVar[bool] = True  # or else it only looks, and its code outdates nothing

@@ -1,0 +1,89 @@
+"""kse enhance --live"""
+
+import os
+import sys
+
+from kse_cli.audio.formats import HEADERLESS, VIDEO, WRITABLE, Raw, extension
+from kse_cli.batch import originals
+from kse_cli.cli import interrupts
+from kse_cli.cli.common import clock, log
+from kse_cli.engine.enhancer import Enhancer
+from kse_cli.engine.live import LATENCY, Live
+from kse_cli.errors import UsageError
+from kse_cli.tasks.enhance.delivery import Delivery
+from kse_cli.tasks.enhance.noise import Noise, Recording, Span
+from kse_cli.tasks.live import sink
+from kse_cli.tasks.live.pace import Pace
+from kse_cli.tasks.live.source import Source
+
+_LIKELY = (16000, 1), (48000, 2)  # between them, these rates and channels need every kernel
+
+
+def run(
+    enhancer: Enhancer,
+    source: str,
+    output: str,
+    *,
+    file_format: str | None,
+    raw: Raw | None,
+    noise: Noise | None,
+    delivery: Delivery,
+    latency: float | None,
+    overwrite: bool,
+) -> None:
+    live = Live(enhancer, LATENCY if latency is None else latency)
+    if isinstance(noise, Span):
+        raise UsageError("--live cannot look ahead to a noise span; give --noise a file")
+    if source == "-" and (not sys.stdin or sys.stdin.isatty()):
+        raise UsageError("'-' reads audio from stdin, which is no pipe; pipe the sound in")
+    _check_output(source, output, file_format, noise, overwrite)
+    for shape in [(raw.rate, raw.channels)] if raw else _LIKELY:
+        live.warm_up(*shape)
+    log.info(f"listening, with a latency of {live.latency:g} ms")
+
+    stream, signals = Source(source), []
+
+    def finish(signal: int) -> None:
+        signals.append(signal)
+        stream.stop()
+
+    def warn(message: str) -> None:
+        log.warning(f"{stream.name}: {message}")
+
+    info, blocks = stream.open(raw)
+    interrupts.finish_first(finish)
+    pace = Pace(info.rate, live.latency / 1000, warn)
+    sample = noise.sample(info).audio if noise else None
+    audio = pace.giving(live.stream(pace.taking(blocks), info.rate, info.channels, sample, warn))
+    if sink.is_stream(output):
+        kind = file_format or ("raw" if extension(output) in HEADERLESS else "wav")
+        sink.to_stream(output, kind, *delivery.converted(info, audio, warn), warn)
+    else:
+        sink.to_file(output, overwrite, *delivery.converted(info, audio, warn), warn)
+    ending = "stopped after" if signals else "the stream ended after"
+    log.info(f"{ending} {clock(pace.seconds)} of audio ({enhancer.method.name})")
+    if signals:
+        raise SystemExit(128 + signals[0])
+
+
+def _check_output(
+    source: str, output: str, file_format: str | None, noise: Noise | None, overwrite: bool
+) -> None:
+    """Before anything is read, as what is read of a stream is gone."""
+    if output == "-" and (not sys.stdout or sys.stdout.isatty()):
+        raise UsageError("'-' writes audio to stdout, which is no pipe; pipe it on, or name a file")
+    if os.path.isdir(output):
+        raise UsageError(f"{output}: it is a folder; --live writes one file, like out.wav")
+    if sink.is_stream(output):
+        if file_format not in (None, "wav", *HEADERLESS):
+            raise UsageError(f"--live pipes wav or raw, not {file_format}; ffmpeg can encode it")
+        return
+    kind = extension(os.path.basename(output))
+    if kind in VIDEO or kind not in (*WRITABLE, *HEADERLESS):
+        raise UsageError(f"{output}: --live writes sound; name it like out.wav or out.flac")
+    if file_format not in (None, kind):
+        raise UsageError(f"{output}: its name contradicts --format {file_format}; drop --format")
+    reads = ["/dev/stdin" if source == "-" else source]
+    originals.protect([*reads, noise.path if isinstance(noise, Recording) else None], [output])
+    if os.path.lexists(output) and not overwrite:
+        raise UsageError(f"{output}: it exists; choose another name, or add --overwrite")

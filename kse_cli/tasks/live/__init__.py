@@ -1,0 +1,1 @@
+"""`kse enhance --live`: clean a stream as it comes."""
