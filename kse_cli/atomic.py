@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import stat
 import sys
 import threading
@@ -15,7 +16,9 @@ if sys.platform != "win32":
     import fcntl
 
 _PREFIX, _SUFFIX = ".kse-", ".part"
+_SCRATCH, _CLAIM = "kse-scratch-", ".claim"
 _unfinished: set[str] = set()
+_scratch_folders: set[str] = set()
 _starting = threading.Lock()
 
 
@@ -63,11 +66,11 @@ def _mode(path: str | os.PathLike[str]) -> int | None:
         return None
 
 
-def _create(folder: str) -> BinaryIO:
+def _create(folder: str, suffix: str = _SUFFIX) -> BinaryIO:
     if not os.path.isdir(folder):
         os.makedirs(folder, exist_ok=True)
     while True:
-        partial = os.path.join(folder, f"{_PREFIX}{os.urandom(8).hex()}{_SUFFIX}")
+        partial = os.path.join(folder, f"{_PREFIX}{os.urandom(8).hex()}{suffix}")
         with _starting:
             _unfinished.add(partial)
             file = open(partial, "x+b")  # noqa: SIM115
@@ -87,11 +90,17 @@ def _lock(file: BinaryIO, wait: bool) -> None:
 def remove_leftovers(folder: str | os.PathLike[str]) -> None:
     """Delete the partial files of killed runs, but not those that a live run is writing."""
     for partial in Path(folder).glob(f"{_PREFIX}*{_SUFFIX}"):
-        with contextlib.suppress(OSError), open(partial, "r+b") as file:
-            _lock(file, wait=False)
-            if sys.platform == "win32":
-                file.close()
-            partial.unlink()
+        _remove_unless_held(partial)
+
+
+def _remove_unless_held(path: Path) -> bool:
+    with contextlib.suppress(OSError), open(path, "r+b") as file:
+        _lock(file, wait=False)
+        if sys.platform == "win32":
+            file.close()
+        path.unlink()
+        return True
+    return False
 
 
 def ignores_case(folder: str) -> bool:
@@ -101,14 +110,26 @@ def ignores_case(folder: str) -> bool:
         try:
             return os.path.exists(os.path.join(folder, os.path.basename(file.name).upper()))
         finally:
-            _discard(file)
+            file.close()
+            os.unlink(file.name)
     return False
 
 
-def _discard(file: BinaryIO) -> None:
-    file.close()
-    Path(file.name).unlink(missing_ok=True)
-    _unfinished.discard(file.name)
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[str]:
+    """A temporary folder. If a kill leaves it behind, the next run that makes one removes it."""
+    import tempfile
+
+    for claim in list(Path(tempfile.gettempdir()).glob(f"{_SCRATCH}*/*{_CLAIM}")):
+        if _remove_unless_held(claim):
+            shutil.rmtree(claim.parent, ignore_errors=True)
+    _scratch_folders.add(folder := tempfile.mkdtemp(prefix=_SCRATCH))
+    try:
+        with _create(folder, _CLAIM):
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        _scratch_folders.discard(folder)
 
 
 def abandon() -> None:
@@ -117,3 +138,5 @@ def abandon() -> None:
     for partial in list(_unfinished):
         with contextlib.suppress(OSError):
             os.unlink(partial)
+    for folder in list(_scratch_folders):
+        shutil.rmtree(folder, ignore_errors=True)

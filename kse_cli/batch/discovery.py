@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from kse_cli.audio.formats import HEADERLESS, extension, is_audio
+from kse_cli.audio.formats import HEADERLESS, extension
+from kse_cli.audio.recognise import is_recording
 from kse_cli.errors import UsageError, describe
 
 Identity = tuple[int, int]
@@ -74,7 +75,7 @@ def listed(path: str, excluding: Iterable[str] = (), headerless: bool = False) -
                     if os.path.isdir(entry) if entry.is_symlink() else entry.is_dir():
                         if (folder := identity(entry.path)) not in closed:
                             pending.append((f"{prefix}{entry.name}/", closed | {folder}))
-                    elif is_audio(entry.name) or (
+                    elif is_recording(entry.path) or (
                         headerless and extension(entry.name) in HEADERLESS
                     ):
                         listing.names.append(prefix + entry.name)

@@ -37,7 +37,7 @@ class Locator:
         return existing, folded(rest + name) if any_case else rest + name
 
     def are_one(self, path: str, other: str) -> bool:
-        """For two that are equal in any case. Only then is the disk tried."""
+        """For two that are equal but for case, if that. Only then is the disk tried."""
         return self.of(path) == self.of(other) or self._ignores_case(
             self._anchor(os.path.dirname(path))[0]
         )

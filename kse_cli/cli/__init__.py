@@ -1,16 +1,15 @@
 """The `kse` command. A module a subcommand: parse, call, print. Heavy imports wait until needed."""
 
 import gc
-import sys
 from typing import Any
 
 import click
 
 from kse_cli import __version__
 from kse_cli.batch import process
-from kse_cli.cli import interrupts
+from kse_cli.cli import console, interrupts
 from kse_cli.cli.compare import compare
-from kse_cli.cli.enhance import enhance
+from kse_cli.cli.enhance.command import enhance
 from kse_cli.cli.evaluate import evaluate
 from kse_cli.cli.methods import methods
 from kse_cli.cli.mix import mix
@@ -51,12 +50,14 @@ def kse() -> None:
 
 
 def main() -> None:
+    console.guard()
     process.prepare()
     process.log_to_stderr()
     interrupts.watch()
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         kse(prog_name="kse")
     finally:
         gc.freeze()  # or Python spends a tenth of a second collecting Numba on the way out
+        if error := console.lost_output():
+            click.echo(f"kse: error: stdout: {describe(error)}", err=True)
+            raise SystemExit(1)

@@ -12,6 +12,8 @@ from kse_cli.errors import UsageError
 
 log = logging.getLogger("kse")
 
+_NAMES_WIDTH = 22
+
 jobs_option = click.option(
     "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Workers.  [default: all cores]"
 )
@@ -26,6 +28,34 @@ list_option = click.option(
     help="Take the inputs from a list: paths, CSV, TSV, JSON Lines or wav.scp.",
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace existing outputs.")
+
+
+class Headed(click.Command):
+    """A command whose help has its options in groups. They come from `under_headings`."""
+
+    groups: dict[str, list[click.Parameter]]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups = {**self.groups, "Help": [self.get_help_option(ctx)]}
+        for heading, options in groups.items():
+            records = (option.get_help_record(ctx) for option in options if option)
+            with formatter.section(heading):
+                # Names of one width, so that the groups line up.
+                rows = [(names.ljust(_NAMES_WIDTH), text) for names, text in filter(None, records)]
+                formatter.write_dl(rows, col_max=_NAMES_WIDTH)
+
+
+def under_headings(
+    groups: Mapping[str, Iterable[Callable[..., Any]]],
+) -> Callable[[Headed], Headed]:
+    def add_options(command: Headed) -> Headed:
+        command.groups = {
+            heading: [add(command).params[-1] for add in options]
+            for heading, options in groups.items()
+        }
+        return command
+
+    return add_options
 
 
 def complete_method(_context: Any, _option: Any, typed: str) -> list[str]:

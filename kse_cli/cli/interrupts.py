@@ -14,18 +14,29 @@ from collections.abc import Callable
 
 from kse_cli import atomic
 
-_SIGNALS = {signal.SIGINT, signal.SIGTERM}
-
 cleanups: list[Callable[[], object]] = []
+parting = "the same command will finish the rest"  # a command that cannot resume changes this
+
+_finishers: list[Callable[[], object]] = []
+
+
+def finish_first(callback: Callable[[], object]) -> None:
+    """Have the first signal only call this, on another thread. The second stops at once."""
+    _finishers.append(callback)
 
 
 def watch() -> None:
     receiver, sender = socket.socketpair()
     sender.setblocking(False)
     signal.set_wakeup_fd(sender.fileno())
-    for number in _SIGNALS:
+    signals = {signal.SIGINT, signal.SIGTERM}
+    if sys.platform == "win32":
+        signals.add(signal.SIGBREAK)
+    elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signals.add(signal.SIGHUP)
+    for number in signals:
         signal.signal(number, lambda *_: None)
-    threading.Thread(target=_stop_on_signal, args=(receiver, sender), daemon=True).start()
+    threading.Thread(target=_stop_on_signal, args=(signals, receiver, sender), daemon=True).start()
     if hasattr(signal, "pthread_sigmask"):
         # Workers inherit this, so Ctrl-C cannot make one print a traceback while it starts.
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -33,9 +44,10 @@ def watch() -> None:
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
 
 
-def _stop_on_signal(receiver: socket.socket, _kept_open: socket.socket) -> None:
-    while (number := receiver.recv(1)[0]) not in _SIGNALS:
-        pass
+def _stop_on_signal(signals: set[int], receiver: socket.socket, _kept_open: socket.socket) -> None:
+    while (number := receiver.recv(1)[0]) not in signals or _finishers:
+        if number in signals:
+            _finishers.pop()()
     # From here on, nothing else reports on the workers that are about to die.
     terminal, sys.stderr = sys.stderr, open(os.devnull, "w")  # noqa: SIM115
     try:
@@ -52,7 +64,7 @@ def _stop_on_signal(receiver: socket.socket, _kept_open: socket.socket) -> None:
         for cleanup in cleanups:
             with contextlib.suppress(OSError):
                 cleanup()
-        message = "kse: interrupted; the same command will finish the rest\n"
-        os.write(terminal.fileno(), ("\n" * terminal.isatty() + message).encode())
+        past_the_echo = "\n" if terminal.isatty() else ""
+        os.write(terminal.fileno(), f"{past_the_echo}kse: interrupted; {parting}\n".encode())
     finally:
         os._exit(128 + number)

@@ -73,6 +73,10 @@ class FileList:
         self._copy.seek(0)
         return hashlib.file_digest(self._copy, "sha256").hexdigest()  # type: ignore[arg-type]
 
+    def at(self, entry: Entry | forms.Row) -> str:
+        """Begins a message."""
+        return f"{self.title}, line {entry.line}"
+
     def __iter__(self) -> Iterator[Entry]:
         return filter(None, map(self._entry, self._form.rows(self._lines())))
 
@@ -96,7 +100,7 @@ class FileList:
                 return Entry(row.line, name, path, None, subfolder)
         if not problem or (row.text.lstrip().startswith("#") and not self._nul):
             return None
-        message = f"{self.title}, line {row.line}: {problem}"
+        message = f"{self.at(row)}: {problem}"
         return Entry(row.line, name, os.path.join(self.folder, name) if name else "", message)
 
     def _lines(self) -> Iterator[str]:

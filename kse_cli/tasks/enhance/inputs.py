@@ -13,6 +13,7 @@ from kse_cli.errors import UsageError
 
 log = logging.getLogger("kse")
 
+STDIN = "stdin"  # the name of a stream, in messages and in an output folder
 TWO_PATHS = "two paths are an input and its output, so to clean both, add -o FOLDER"
 _SAME_NAMES = "if inputs from several folders share a name, --list keeps them apart"
 
@@ -21,6 +22,7 @@ class Request(NamedTuple):
     sources: list[str]
     output: str | None  # a file or a folder; None is beside each input
     two_paths: bool = False  # INPUT OUTPUT, where every file of a folder is an input
+    piped: bool = False  # the first source is the copy of a stream
 
     @classmethod
     def of(cls, paths: list[str], output: str | None) -> "Request":

@@ -5,12 +5,13 @@ import heapq
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from kse_cli.audio import read
-from kse_cli.audio.formats import VIDEO, WRITABLE, Info, Raw, extension, is_audio
-from kse_cli.batch import originals, outputs
+from kse_cli.audio import read, recognise
+from kse_cli.audio.formats import OUTPUTS, VIDEO, Info, Raw, Warn, extension, is_audio
+from kse_cli.batch import outputs
 from kse_cli.batch.discovery import Listing, find, listed
 from kse_cli.batch.pairing import Partners
 from kse_cli.batch.workers import Failure, attempt
@@ -21,29 +22,35 @@ from kse_cli.tasks.enhance.task import Job
 
 log = logging.getLogger("kse")
 
-FORMATS = (*WRITABLE, *VIDEO)
-# These cannot be written, and Matroska holds whatever picture they have.
-_OTHER_VIDEO = {"3gp", "avi", "flv", "mpeg", "mpg", "mts", "ogv", "wmv"}
 _MOST_HEADERS = 16  # of each extension, that are read before the work starts
+
+
+class Choices(NamedTuple):
+    """The options that bear on which files are read and written."""
+
+    file_format: str | None = None
+    keep_picture: bool | None = None
+    clean: str | None = None
+    raw: Raw | None = None
+
+    def suffix(self, path: str, warn: Warn) -> str:
+        """The extension of an output that the user did not name."""
+        keep = not self.file_format if self.keep_picture is None else self.keep_picture
+        video = recognise.video_format(path, warn) if keep else None
+        return video or self.file_format or outputs.kept_format(path)
 
 
 @dataclass(frozen=True)
 class Plan:
     jobs: list[Job]
     problems: list[tuple[str, str]]  # paths that cannot become jobs, and why
-    others: int  # files that are not audio
+    others: int = 0  # files that are not audio
 
     @classmethod
-    def of(
-        cls,
-        request: Request,
-        file_format: str | None,
-        keep_picture: bool | None,
-        clean: str | None,
-        raw: Raw | None,
-    ) -> "Plan":
-        excluding = list(filter(None, [request.output, clean]))
-        listings = [listed(source, excluding, raw is not None) for source in request.sources]
+    def of(cls, request: Request, choices: Choices) -> "Plan":
+        excluding = list(filter(None, [request.output, choices.clean]))
+        headerless = choices.raw is not None
+        listings = [listed(source, excluding, headerless) for source in request.sources]
         problems = [(each.root, error) for each in listings for error in each.errors]
         others = sum(each.others for each in listings)
         if not any(each.names for each in listings):
@@ -57,65 +64,61 @@ class Plan:
         listings = [each for each in listings if each.names]
         names = [name for each in listings for name in each.names]
         sources = [each.path(name) for each in listings for name in each.names]
-        targets = _outputs(request, listings, sources, file_format, keep_picture)
+        targets = _outputs(request, listings, sources, choices)
         outputs.check_distinct(sources, targets)
-        partners = Partners(find(clean, [*excluding, *request.sources])) if clean else None
-        jobs = []
-        for name, source, target, seconds in zip(
-            names, sources, targets, _durations(sources, raw), strict=True
-        ):
+        partners = references(choices.clean, [*excluding, *request.sources])
+        plan = cls.of_files(list(zip(names, sources, targets, strict=True)), partners, choices.raw)
+        return cls(plan.jobs, problems + plan.problems, others)
+
+    @classmethod
+    def of_files(
+        cls, files: list[tuple[str, str, str]], partners: Partners | None, raw: Raw | None
+    ) -> "Plan":
+        """From the name by which each pairs with a reference, its path, and its output's."""
+        durations = _durations([source for _, source, _ in files], raw)
+        jobs, problems = [], []
+        for (name, source, target), seconds in zip(files, durations, strict=True):
             try:
                 reference = partners.listing.path(partners.of(name)) if partners else None
             except FileError as error:
                 problems.append((source, f"{source}: {error}"))
             else:
                 jobs.append(Job(source, target, reference, seconds))
-        return cls(jobs, problems, others)
+        return cls(jobs, problems)
 
-    def protect(
-        self,
-        more_reads: Iterable[str | None],
-        more_outputs: Iterable[str | None],
-        reports: Iterable[str | None],
-    ) -> None:
-        reads = (path for job in self.jobs for path in (job.source, job.clean))
-        originals.protect(
-            [*reads, *more_reads, *(path for path, _ in self.problems)],
-            [*(job.output for job in self.jobs), *more_outputs],
-            reports,
-        )
+    @property
+    def reads(self) -> Iterator[str]:
+        yield from (path for job in self.jobs for path in (job.source, job.clean) if path)
+        yield from (path for path, _ in self.problems if not os.path.isdir(path))
+
+
+def references(clean: str | None, excluding: list[str]) -> Partners | None:
+    return Partners(find(clean, excluding)) if clean else None
 
 
 def _outputs(
-    request: Request,
-    listings: list[Listing],
-    sources: list[str],
-    file_format: str | None,
-    keep_picture: bool | None,
+    request: Request, listings: list[Listing], sources: list[str], choices: Choices
 ) -> list[str]:
     output = request.output
     if (
         output
         and not any(outputs.is_folder(each, output) for each in listings)
-        and (request.two_paths or extension(os.path.basename(output)) in FORMATS)
+        and (request.two_paths or extension(os.path.basename(output)) in OUTPUTS)
     ):
-        _check_one_file(output, sources, file_format, keep_picture)
+        _check_one_file(output, sources, choices.file_format, choices.keep_picture)
         return [output]
-    if keep_picture is None and not file_format:
-        keep_picture = not request.two_paths
-        if request.two_paths and any(
-            extension(path) in {*VIDEO, *_OTHER_VIDEO} for path in sources
-        ):
+    if request.two_paths and choices.keep_picture is None and not choices.file_format:
+        choices = choices._replace(keep_picture=False)
+        if any(map(recognise.may_be_video, sources)):
             log.info("videos are written as WAV; add --keep-picture to write them as videos")
-    suffixes = [
-        (keep_picture and _video_format(path)) or file_format or outputs.kept_format(path)
-        for path in sources
-    ]
+    suffixes = [choices.suffix(path, log.warning) for path in sources]
     if output is None:
         return list(map(inputs.beside, outputs.converted(sources, suffixes)))
     outputs.check_folder(output)
-    names = outputs.converted(inputs.places(listings), suffixes)
-    return [os.path.join(output, name) for name in names]
+    places = inputs.places(listings)
+    if request.piped:
+        places[0] = inputs.STDIN
+    return [os.path.join(output, name) for name in outputs.converted(places, suffixes)]
 
 
 def _check_one_file(
@@ -123,21 +126,14 @@ def _check_one_file(
 ) -> None:
     if len(sources) > 1:
         raise UsageError(f"{output}: it names one file, for {len(sources)} inputs; give a folder")
-    if extension(output) not in FORMATS and is_audio(output) and os.path.exists(output):
+    if extension(output) not in OUTPUTS and is_audio(output) and os.path.exists(output):
         raise UsageError(f"{output}: this format cannot be written; {inputs.TWO_PATHS}")
-    outputs.check_file(output, file_format, FORMATS)
+    outputs.check_file(output, file_format, OUTPUTS)
     if keep_picture not in (None, extension(output) in VIDEO):
         raise UsageError(
             f"{output}: its extension says whether the picture is kept, and the flag says "
             f"otherwise; drop the flag. Videos are {', '.join(VIDEO)}"
         )
-
-
-def _video_format(path: str) -> str | None:
-    if (suffix := extension(path)) in _OTHER_VIDEO:
-        info = header(path, None)
-        return "mkv" if info and info.has_picture else None
-    return suffix if suffix in VIDEO else None
 
 
 def header(path: str, raw: Raw | None) -> Info | None:

@@ -95,7 +95,7 @@ def test_a_large_folder_is_planned_from_a_few_headers(make, noisy, monkeypatch):
     write("in/long.wav", noisy)
     probed, probe = [], read.probe
     monkeypatch.setattr(read, "probe", lambda *args: probed.append(args) or probe(*args))
-    *short, long = plan.Plan.of(Request(["in"], "out"), None, None, None, None).jobs
+    *short, long = plan.Plan.of(Request(["in"], "out"), plan.Choices()).jobs
     assert len(probed) < 20
     assert long.seconds == probe("in/long.wav").seconds
     assert [job.seconds for job in short] == pytest.approx([0.25] * 40, rel=0.02)

@@ -1,0 +1,1 @@
+"""kse enhance. Only `command` and `options` are light enough to import for --help."""

@@ -1,0 +1,88 @@
+"""From the flags of `enhance` to what is done to each file."""
+
+from kse_cli import methods
+from kse_cli.audio.formats import HEADERLESS, RATES, RAW_TYPES, Raw
+from kse_cli.batch.discovery import absolute
+from kse_cli.cli import common
+from kse_cli.cli.common import log
+from kse_cli.cli.enhance.options import Options
+from kse_cli.engine.enhancer import Enhancer
+from kse_cli.errors import UsageError, unknown
+from kse_cli.methods import Method
+from kse_cli.methods.config import build, read_config, settings_of, with_engine_options
+from kse_cli.tasks.enhance import noise
+from kse_cli.tasks.enhance.delivery import Delivery
+from kse_cli.tasks.enhance.task import Task
+
+
+def task(options: Options, output_format: str) -> Task:
+    enhancer = Enhancer(method(options))
+    enhancer.check_reference(options.clean is not None)
+    samples = raw(options, output_format)
+    return Task(
+        enhancer,
+        noise.parse(options.noise, samples) if options.noise else None,
+        samples,
+        delivery(options),
+        _for_workers(options, options.removed),
+        options.overwrite,
+    )
+
+
+def method(options: Options) -> Method:
+    name, values = read_config(options.method, options.config)
+    values |= common.assignments("--set", options.settings)
+    if options.dereverb:
+        if "dereverb" not in settings_of(methods.get(name)):
+            raise UsageError(
+                f"{name} cannot take out echo; drop --dereverb, or use {methods.DEFAULT}"
+            )
+        values["dereverb"] = True
+    return with_engine_options(
+        build(name, values),
+        max_attenuation=options.max_attenuation,
+        link_channels=options.link_channels,
+    )
+
+
+def delivery(options: Options) -> Delivery:
+    return Delivery(
+        options.rate,
+        options.mono,
+        options.loudness,
+        options.bitrate,
+        tuple(sorted(set(options.tracks))),
+        options.raw_type and options.raw_type.lower(),
+    )
+
+
+def raw(options: Options, output_format: str) -> Raw | None:
+    """How to read headerless samples. --raw-type alone may be meant for the output."""
+    rate, kind, channels = options.raw_rate, options.raw_type, options.raw_channels
+    if rate is None and channels is None and (kind is None or output_format in HEADERLESS):
+        return None
+    if rate is None or rate not in RATES:
+        raise UsageError(f"headerless samples need a --raw-rate from {RATES[0]} to {RATES[-1]} Hz")
+    samples = Raw(rate, (kind or Raw.type).lower(), channels or Raw.channels)
+    if samples.type not in RAW_TYPES:
+        raise unknown("--raw-type", kind, RAW_TYPES)
+    return samples
+
+
+def reference(options: Options, method: Method) -> str | None:
+    """--clean, if the method has a use for it."""
+    if options.clean and not method.uses_clean:
+        log.warning("--clean is unused, as no oracle setting is on; try --set oracle_noise=true")
+        return None
+    if method.oracle_noise and options.clean and options.noise:
+        raise UsageError(
+            "--noise and --clean both give the noise; drop --noise, or set oracle_noise=false"
+        )
+    if method.oracle_noise and not (options.clean or options.noise):
+        log.info("these settings assume known noise; with no --noise or --clean it is estimated")
+    return _for_workers(options, options.clean)
+
+
+def _for_workers(options: Options, path: str | None) -> str | None:
+    """Those of a cluster have working folders of their own."""
+    return absolute(path) if path and options.scheduler else path

@@ -1,0 +1,161 @@
+"""The plan for `--list`. It is made a part at a time, so that no length of list fills memory."""
+
+import itertools
+import logging
+import os
+import posixpath
+import re
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from kse_cli.audio.formats import OUTPUTS, Warn, extension
+from kse_cli.batch import originals, outputs, records
+from kse_cli.batch.discovery import absolute, identity
+from kse_cli.batch.lists import Entry, FileList
+from kse_cli.errors import FileError, InTheWay, UsageError
+from kse_cli.tasks.enhance.plan import Choices, Plan, references
+from kse_cli.tasks.enhance.task import Job
+
+log = logging.getLogger("kse")
+
+_PART = 10_000  # lines
+_ROOT = "_root"  # holds what lies outside the list's folder, apart from any relative path
+
+
+class _Item(NamedTuple):
+    source: str
+    name: str  # for the new list: from its folder, or from the same subfolder as the entry's
+    output: str
+
+
+class ListPlan:
+    def __init__(self, entries: FileList, folder: str, choices: Choices, for_cluster: bool) -> None:
+        if extension(os.path.basename(folder)) in OUTPUTS and not os.path.isdir(folder):
+            raise UsageError(f"{folder}: it names one file, for a list; give a folder")
+        outputs.check_folder(folder)
+        self._entries, self._choices, self._for_cluster = entries, choices, for_cluster
+        self._folder = absolute(folder) if for_cluster else folder
+        self._inside = os.path.join(absolute(folder), "")
+        self._partners = references(choices.clean, [folder])
+        self.new_list = os.path.join(folder, entries.name)
+        self.count = 0  # of entries
+        self.earlier = 0  # entries that are kse's own outputs in the folder
+        self._shared = self._survey()
+        self._failed: set[int] = set()  # hashes of sources, which take less room
+
+    def protect(self, more_reads: Iterable[str | None], report: str | None) -> None:
+        originals.protect(
+            itertools.chain([self._entries.path], more_reads, self._reads()),
+            itertools.chain([self.new_list], (item.output for item in self._items())),
+            [report],
+        )
+
+    def parts(self) -> Iterator[tuple[Plan, int]]:
+        """Each with the number of entries that it covers."""
+        entries, locator = iter(self._entries), outputs.Locator()
+        claims: dict[int, list[_Item]] = {}  # only of the outputs that several entries have
+        while part := list(itertools.islice(entries, _PART)):
+            items, problems = [], []
+            for entry in part:
+                if entry.problem:
+                    problems.append((entry.path, entry.problem))
+                    continue
+                if not (item := self._item(entry, log.warning)):
+                    self.earlier += 1
+                    continue
+                key = _key(item)
+                rivals = claims.setdefault(key, []) if key in self._shared else []
+                rival = next((r for r in rivals if locator.are_one(r.output, item.output)), None)
+                if not rival:
+                    rivals.append(item)
+                    items.append(item)
+                elif identity(rival.source) != identity(item.source):
+                    self._failed.add(hash(item.source))
+                    problem = f"{item.output} is the output of {rival.source}; rename one"
+                    problems.append((item.source, f"{self._entries.at(entry)}: {problem}"))
+            named = [(item.name, item.source, item.output) for item in items]
+            plan = Plan.of_files(named, self._partners, self._choices.raw)
+            self._failed.update(hash(path) for path, _ in plan.problems)
+            yield Plan(plan.jobs, problems + plan.problems), len(part)
+
+    def leave_out(self, job: Job) -> None:
+        """Of the new list."""
+        self._failed.add(hash(job.source))
+
+    def write_list(self, overwrite: bool) -> str:
+        """Return its path. Shards often have one name, and none replaces another's list."""
+
+        def new_name(entry: Entry) -> str | None:
+            item = None if entry.problem else self._item(entry)
+            if not item or hash(item.source) in self._failed:
+                return None
+            if not os.path.lexists(item.output):  # it is another spelling of one that failed
+                return None
+            return absolute(item.output) if os.path.isabs(entry.name) else item.name
+
+        def write(file: BinaryIO) -> None:
+            self._entries.rewrite(file, new_name)
+
+        path, origin = self.new_list, self._entries.fingerprint()
+        made = records.lineage(path)
+        replace = made.source == origin if made else overwrite
+        try:
+            records.produce(path, {"input": origin}, replace, write)
+        except InTheWay:
+            stem, suffix = os.path.splitext(path)
+            records.produce(path := f"{stem}.{origin[:8]}{suffix}", {"input": origin}, True, write)
+        return path
+
+    def _survey(self) -> set[int]:
+        """Count the entries, and return the keys of the outputs that several of them have."""
+
+        def keys() -> Iterator[int]:
+            for entry in self._entries:
+                self.count += 1
+                if not entry.problem and (item := self._item(entry)):
+                    yield _key(item)
+
+        ordered = np.fromiter(keys(), np.int64)
+        ordered.sort()
+        return set(map(int, ordered[1:][ordered[1:] == ordered[:-1]]))
+
+    def _items(self) -> Iterator[_Item]:
+        return filter(None, (self._item(entry) for entry in self._entries if not entry.problem))
+
+    def _reads(self) -> Iterator[str]:
+        for item in self._items():
+            yield item.source
+            if self._partners:
+                try:
+                    yield self._partners.listing.path(self._partners.of(item.name))
+                except FileError:
+                    continue  # it fails when its turn comes
+
+    def _item(self, entry: Entry, warn: Warn = lambda _: None) -> _Item | None:
+        """None for an earlier output, which a `find` over the same folder takes in."""
+        whole = absolute(entry.path)
+        if whole.startswith(self._inside) and records.is_ours(entry.path):
+            return None
+        name = _place(entry.name, whole, self._entries.folder)
+        if extension(name) != (suffix := self._choices.suffix(entry.path, warn)):
+            name = f"{name}.{suffix}"  # a.mp3 and a.flac may both be listed, here or in any shard
+        output = os.path.join(self._folder, entry.subfolder, name)
+        return _Item(whole if self._for_cluster else entry.path, name, output)
+
+
+def _place(name: str, whole: str, home: str) -> str:
+    """Where a file goes under the output folder, by its own path alone."""
+    name = name.replace(os.sep, "/")
+    if not (name.startswith("/") or os.path.splitdrive(name)[0]):
+        if os.pardir not in name.split("/"):
+            return posixpath.normpath(name)
+        if whole.startswith(inside := os.path.join(os.path.realpath(home), "")):
+            return whole.removeprefix(inside).replace(os.sep, "/")
+    drive, rest = os.path.splitdrive(whole)
+    return "/".join([_ROOT, *re.findall(r"[^\\/:?]+", drive), *filter(None, rest.split(os.sep))])
+
+
+def _key(item: _Item) -> int:
+    return hash(outputs.folded(item.output))
