@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -9,22 +11,12 @@ from tests.support import snr, white, write
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 
 from training import __main__ as loop  # noqa: E402
-from training.data import bass, voices  # noqa: E402
+from training.data import bass, cuts, voices  # noqa: E402
 from training.layers import Conv  # noqa: E402
 from training.model import Shape, UNet  # noqa: E402
 from training.objectives import OBJECTIVES, refined  # noqa: E402
 
 SMALL = Shape(64, 4, 4, (16, 16, 16), 32)
-
-
-def exact(conv, x, onto=None, relu=True):
-    """`Conv.forward` in PyTorch's own floats."""
-    weight, x = conv.weight.view(conv.shape).permute(3, 2, 0, 1), x.relu() if relu else x
-    geometry = conv.stride, conv.padding, (conv.dilation, 1)
-    y = torch.conv2d(x.permute(0, 3, 1, 2), weight, conv.bias, *geometry).permute(0, 2, 3, 1)
-    if onto is not None and onto.shape[1] > y.shape[1]:
-        y = y.unflatten(3, (2, -1)).transpose(2, 3)
-    return y if onto is None else onto + y.reshape(onto.shape)
 
 
 def random_network(shape):
@@ -44,7 +36,7 @@ def test_inference_and_integer_gradients_agree_with_pytorch(monkeypatch):
         return out.detach().numpy(), torch.autograd.grad(out.square().sum(), network.parameters())
 
     _, ours = run()
-    monkeypatch.setattr(Conv, "forward", exact)
+    monkeypatch.setattr(Conv, "forward", Conv.plain)
     out, theirs = run()
     assert snr(out[0], unet.UNet(network.export())(features[0].numpy())) > 45
     assert min(snr(a.numpy(), b.numpy()) for a, b in zip(theirs, ours, strict=True)) > 25
@@ -109,25 +101,54 @@ def train(recordings, work, *options):
 
 
 def test_a_few_steps_learn_and_a_resumed_run_equals_a_whole_one(recordings, here, monkeypatch):
+    monkeypatch.setattr("training.run._AVERAGED", 0.9)
     options = "--network", "treble", "--steps", 4, "--every", 2, "--rate", 1
     lines = train(recordings, here / "whole", *options).splitlines()
     drops = [float(line.split("hiss drop ")[1].split(",")[0]) for line in lines[1::2]]
     assert 6.1 < drops[0] < drops[1]  # untrained, the gain is a half
     with monkeypatch.context() as patch:
-        patch.setattr(loop, "validate", lambda *_: exit())
-        assert train(recordings, here / "resumed", *options).startswith("step 2")
-    assert train(recordings, here / "resumed", *options).startswith("step 4")
+        patch.setattr("training.run.figures", lambda *_: exit())
+        assert train(recordings, here / "resumed", *options).startswith("treble step 2")
+    assert train(recordings, here / "resumed", *options).startswith("treble step 4")
     whole, resumed = (np.load(here / work / "treble.npz") for work in ("whole", "resumed"))
+    last = torch.load(here / "whole/treble.pt")["states"][0]["head.weight"]
+    assert not np.array_equal(whole["head.weight"].ravel(), last.half().ravel())  # it is a mean
     for name in whole:
         np.testing.assert_array_equal(resumed[name], whole[name])
 
 
-def test_the_other_networks_train_on_from_the_shipped_ones(recordings, here):
-    for name in ("gain", "refiner"):
-        shipped = unet.__file__.replace("unet.py", f"{name}.npz")
-        assert "dereverb PESQ" in train(
-            recordings, here, "--network", name, "--steps", 1, "--start", shipped
-        )
-        before, after = (np.load(path)["head.weight"] for path in (shipped, here / f"{name}.npz"))
-        assert after.shape[3] == 4 * OBJECTIVES[name].shape.outputs
+def test_one_command_trains_every_network_on_from_the_shipped_ones(recordings, here, monkeypatch):
+    shipped, devices = Path(unet.__file__).parent, []
+
+    def also_on_another_device(objective):
+        """PyTorch's "meta" device holds no values, and refuses to mix with the CPU's tensors."""
+
+        def batch(*arguments):
+            described, *rest = tensors = objective.batch(*arguments)
+            output = UNet(objective.shape).to("meta")(described.to("meta"))
+            terms = objective.terms(output, [tensor.to("meta") for tensor in rest])
+            devices.append({term.device.type for term in terms.values()})
+            return tensors
+
+        return objective._replace(batch=batch)
+
+    for name, objective in OBJECTIVES.items():
+        monkeypatch.setitem(OBJECTIVES, name, also_on_another_device(objective))
+    assert train(recordings, here, "--steps", 1, "--start", shipped).count("dereverb PESQ") == 2
+    assert devices == [{"meta"}] * 3
+    for name in OBJECTIVES:
+        before, after = (np.load(path / f"{name}.npz")["head.weight"] for path in (shipped, here))
         assert 0 < np.abs(after - before).max() < 0.01
+
+
+def test_a_device_that_is_not_there_is_refused(recordings, here):
+    assert "cannot use abacus" in train(recordings, here, "--device", "abacus")
+
+
+def test_a_tight_cut_is_mostly_speech_and_sometimes_noise_alone(noisy, clean):
+    stft, rng = Stft(256), np.random.default_rng(0)
+    heard, wanted = stft.forward(noisy), stft.forward(clean)
+    clips = [cuts.cut(rng, stft, heard, wanted, 24) for _ in range(60)]
+    assert all(4 <= len(mixed) == len(speech) <= 24 for mixed, speech in clips)
+    assert 2 < sum(not speech.any() for _, speech in clips) < 20
+    assert np.median([snr(speech, mixed) for mixed, speech in clips]) > snr(clean, noisy) + 3
