@@ -41,9 +41,9 @@ def _cuts(samples: Floats, rate: int) -> Ints:
     liveliness = np.sqrt(at_edge.min(axis=1)) / rounding
     unlikely = (liveliness > 1.5) & (spans.lengths(runs) * np.log1p(liveliness) > _ODDS)
     # A sound that is clipped is flat too, but at its extreme.
-    level = samples[runs[:, 0], None, None]
-    clipped = (level[:, 0, 0] != 0) & (np.abs(around) <= np.abs(level)).all(axis=(1, 2))
-    return runs[abrupt & unlikely & ~clipped]
+    level = samples[runs[:, 0]]
+    within = (around.min(axis=(1, 2)) < level) & (level < around.max(axis=(1, 2)))
+    return runs[abrupt & unlikely & (within | (level == 0))]
 
 
 def mend(samples: Floats, rate: int, holes: Flags | None = None) -> tuple[Ints, Ints]:

@@ -18,7 +18,7 @@ _LOWEST_HZ = 40
 _PROMINENT = 5  # power in the quiet frames, against the bins around
 _UNMISTAKABLE = 50  # which excuses a high line that wanders
 _COHERENT = 0.75
-_AUDIBLE = 10**-4.5  # of the stretch's power
+_AUDIBLE = 1e-4  # of the stretch's power
 _MAINS_HZ = 50, 60
 
 
