@@ -14,10 +14,11 @@ import numpy as np
 from kse_cli.audio.formats import HEADERLESS, extension, is_audio
 from kse_cli.batch import records
 from kse_cli.batch.discovery import STATE_FOLDER, Identity, absolute, identity, listed
-from kse_cli.batch.outputs import MARK, Locator, folded
+from kse_cli.batch.outputs import MARKS, Locator, folded
 from kse_cli.errors import UsageError
 
-_MARKED_FOLDER = re.compile(rf"({re.escape(MARK)})+(?=[/\\]|$)", re.IGNORECASE)
+_MARK = "|".join(map(re.escape, MARKS))
+_MARK_OF_FOLDER = re.compile(rf"(?=((?:{_MARK})+)(?:[/\\]|$))", re.IGNORECASE)  # may overlap
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\x7f]")
 _PICTURES = b"\x89PNG", b"\xff\xd8\xff", b"%PDF"
 
@@ -110,8 +111,8 @@ class _Originals:
         folder, name = os.path.split(path)
         home, unmarked_homes, has_records = self._about_folder(folder)
         stems = [folded(os.path.splitext(name)[0])]
-        while stems[-1].endswith(MARK):
-            stems.append(stems[-1].removesuffix(MARK))
+        while stems[-1].endswith(MARKS):
+            stems.append(stems[-1].rpartition(".")[0])
         yield from (("name", home, stem) for stem in stems[1:])
         yield from (("name", other, stem) for other in unmarked_homes for stem in stems)
         if has_records and (made := records.lineage(path)):
@@ -124,10 +125,9 @@ class _Originals:
 def _about_folder(folder: str) -> tuple[Identity | None, set[Identity], bool]:
     """Its identity, those of `corpus/a` if it is `corpus.cleaned/a`, and whether it has records."""
     unmarked = {
-        identity(path[:end] + path[mark.end() :])
+        identity(path[: mark.start(1)] + path[mark.end(1) :])
         for path in {absolute(folder), os.path.realpath(folder)}
-        for mark in _MARKED_FOLDER.finditer(path)
-        for end in range(mark.start(), mark.end(), len(MARK))
+        for mark in _MARK_OF_FOLDER.finditer(path)
     }
     has_records = os.path.isdir(os.path.join(folder, STATE_FOLDER))
     return identity(folder or os.curdir), set(filter(None, unmarked)), has_records

@@ -15,7 +15,8 @@ from kse_cli.errors import UsageError, unknown
 
 log = logging.getLogger("kse")
 
-MARK = ".cleaned"  # ends the stem of an output that goes beside its input
+# One of these ends the stem of an output that goes beside its input.
+MARKS = CLEANED, EXCERPT = ".cleaned", ".excerpt"
 
 
 def folded(name: str) -> str:

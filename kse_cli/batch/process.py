@@ -1,6 +1,7 @@
 """Set-up of the processes that kse owns: the command's own, and its workers."""
 
 import atexit
+import contextlib
 import gc
 import logging
 import os
@@ -10,6 +11,7 @@ import threading
 import time
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_SYNCHRONIZE, _INFINITE = 0x00100000, 0xFFFFFFFF
 
 
 def prepare() -> None:
@@ -37,13 +39,32 @@ def log_to_stderr() -> None:
     log.setLevel(logging.INFO)
 
 
+def wait_for_exit(parent: int) -> None:
+    """Of the process that started this one."""
+    if sys.platform == "win32":  # where getppid() goes on naming a dead parent
+        import ctypes
+        from ctypes import wintypes
+
+        kernel = ctypes.WinDLL("kernel32")
+        kernel.OpenProcess.restype = wintypes.HANDLE
+        if handle := kernel.OpenProcess(_SYNCHRONIZE, False, parent):  # else it is gone already
+            kernel.WaitForSingleObject(wintypes.HANDLE(handle), wintypes.DWORD(_INFINITE))
+    elif os.getppid() == parent:
+        while os.getppid() == parent:  # this changes even if nobody reaps the parent
+            time.sleep(0.2)
+    else:  # it is gone already, or a fork server stands between
+        with contextlib.suppress(OSError):
+            while True:
+                os.kill(parent, 0)
+                time.sleep(0.2)
+
+
 def prepare_worker(parent: int) -> None:
     """The parent deals with Ctrl-C, and a worker does not outlive it."""
     import multiprocessing
 
     def exit_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        wait_for_exit(parent)
         os._exit(1)
 
     def freeze_survivors(phase: str, collection: dict[str, int]) -> None:
@@ -56,7 +77,6 @@ def prepare_worker(parent: int) -> None:
     atexit.register(gc.freeze)
     gc.callbacks.append(freeze_survivors)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:
-        threading.Thread(target=exit_with_parent, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
     if multiprocessing.current_process().name.endswith("-1"):  # one says that they are compiling
         log_to_stderr()

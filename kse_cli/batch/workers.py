@@ -1,8 +1,8 @@
 """Run a function over many items: here, on local processes, or on a Dask cluster."""
 
-import contextlib
 import functools
 import os
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,19 +30,27 @@ class Failure:
 def attempt(function: Callable[[Item], Result], item: Item) -> Result | Failure:
     try:
         return function(item)
-    except FileError as error:
-        return Failure(str(error), named=True, in_the_way=isinstance(error, InTheWay))
-    except (UsageError, ArithmeticError) as error:
+    except UsageError as error:
         return Failure(str(error))
     except MemoryError:
         return Failure("out of memory; try fewer --jobs")
     except Exception as error:
+        if any(
+            note.startswith("raised by the plug-in") for note in getattr(error, "__notes__", ())
+        ):
+            trace = "".join(traceback.format_exception(error)).rstrip()
+            return Failure(f"a plug-in's method failed; tell its author\n{trace}")
+        if isinstance(error, FileError):
+            return Failure(str(error), named=True, in_the_way=isinstance(error, InTheWay))
+        if isinstance(error, ArithmeticError):
+            return Failure(str(error))
         return Failure(
             f"unexpected {type(error).__name__}: {error}; please report it, with the file"
         )
 
 
-def _numbered(function: Callable[[Item], Result], number: int, item: Item) -> tuple[int, Any]:
+def _numbered(function: Callable[[Item], Result], numbered: tuple[int, Item]) -> tuple[int, Any]:
+    number, item = numbered
     return number, attempt(function, item)
 
 
@@ -66,15 +74,17 @@ class Workers:
     ) -> Iterator[tuple[Item, Result | Failure]]:
         """Yield results as they finish. `worth` is how many processes would repay their start."""
         if self.scheduler:
-            with self._cluster() as (options, lost):
-                yield from _surviving(function, items, options, lost)
+            from kse_cli.batch import cluster
+
+            with cluster.connected(self.scheduler) as remote:
+                yield from _surviving(function, items, remote, cluster.KilledWorker)
         elif worth > 1 and (count := min(self.count, worth)) > 1:
             from concurrent.futures.process import BrokenProcessPool
 
-            options = {"n_jobs": count, "initializer": prepare_worker, "initargs": (os.getpid(),)}
             # Left to itself, joblib makes batches of seconds, and one worker idles at the end.
-            options |= {"batch_size": min(16, 1 + len(items) // (100 * count)), "max_nbytes": None}
-            yield from _surviving(function, items, options, BrokenProcessPool)
+            batch = min(16, 1 + len(items) // (100 * count))
+            local = functools.partial(_on_processes, count, batch)
+            yield from _surviving(function, items, local, BrokenProcessPool)
         else:
             yield from ((item, attempt(function, item)) for item in items)
 
@@ -96,64 +106,48 @@ class Workers:
             while running:
                 yield running.popleft().result()
 
-    @contextlib.contextmanager
-    def _cluster(self) -> Iterator[tuple[dict[str, Any], type[Exception]]]:
-        try:
-            from distributed import Client, KilledWorker
-            from joblib._dask import DaskDistributedBackend
-        except ImportError:
-            raise UsageError(
-                "--scheduler needs Dask; install the 'cluster' extra "
-                "(pip install 'dask[distributed]')"
-            ) from None
-        try:
-            client = Client(self.scheduler, timeout=10)
-        except (OSError, ValueError) as error:
-            raise UsageError(
-                f"no Dask scheduler at {self.scheduler} ({error}); start one with 'dask scheduler'"
-            ) from None
-        with client:
-            try:
-                client.wait_for_workers(1, timeout=60)
-            except TimeoutError:
-                raise UsageError(
-                    f"{self.scheduler} has no workers; start some with 'dask worker'"
-                ) from None
 
-            class Remote(DaskDistributedBackend):
-                def effective_n_jobs(self, n_jobs: int) -> int:
-                    """Told of only one core, joblib would run everything on this machine."""
-                    return max(2, int(super().effective_n_jobs(n_jobs)))
+def _on_processes(
+    count: int, batch: int, function: Callable[[Any], Result], items: Iterable[Any]
+) -> Iterator[Result]:
+    from joblib import Parallel, delayed
 
-            yield {"n_jobs": -1, "backend": Remote(client=client)}, KilledWorker
+    parallel = Parallel(
+        count,
+        return_as="generator_unordered",
+        batch_size=batch,
+        max_nbytes=None,
+        initializer=prepare_worker,
+        initargs=(os.getpid(),),
+    )
+    yield from parallel(map(delayed(function), items))
 
 
 def _surviving(
     function: Callable[[Item], Result],
     items: Iterable[Item],
-    options: dict[str, Any],
+    unordered_map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]],
     lost: type[Exception],
 ) -> Iterator[tuple[Item, Result | Failure]]:
     """When a worker dies, run what was under way one by one, so that only the culprit fails."""
-    from joblib import Parallel, delayed
-
     remaining, under_way = enumerate(items), {}
+    numbered = functools.partial(_numbered, function)
 
-    def tasks() -> Iterator[Any]:
+    def handed_out() -> Iterator[tuple[int, Item]]:
         for number, item in remaining:
             under_way[number] = item
-            yield delayed(_numbered)(function, number, item)
+            yield number, item
 
     while True:
         try:
-            for number, result in Parallel(return_as="generator_unordered", **options)(tasks()):
+            for number, result in unordered_map(numbered, handed_out()):
                 yield under_way.pop(number), result
             return
         except lost:
             for number in list(under_way):
                 item = under_way.pop(number)
                 try:
-                    [result] = Parallel(**options)([delayed(attempt)(function, item)])
+                    [(_, result)] = unordered_map(numbered, [(number, item)])
                 except lost:
                     result = Failure("its worker died twice; if memory ran out, try fewer --jobs")
                 yield item, result

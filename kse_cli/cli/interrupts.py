@@ -17,11 +17,11 @@ from kse_cli import atomic
 cleanups: list[Callable[[], object]] = []
 parting = "the same command will finish the rest"  # a command that cannot resume changes this
 
-_finishers: list[Callable[[], object]] = []
+_finishers: list[Callable[[int], object]] = []
 
 
-def finish_first(callback: Callable[[], object]) -> None:
-    """Have the first signal only call this, on another thread. The second stops at once."""
+def finish_first(callback: Callable[[int], object]) -> None:
+    """Have the first signal only call this with its number, on another thread. A second stops."""
     _finishers.append(callback)
 
 
@@ -47,7 +47,7 @@ def watch() -> None:
 def _stop_on_signal(signals: set[int], receiver: socket.socket, _kept_open: socket.socket) -> None:
     while (number := receiver.recv(1)[0]) not in signals or _finishers:
         if number in signals:
-            _finishers.pop()()
+            _finishers.pop()(number)
     # From here on, nothing else reports on the workers that are about to die.
     terminal, sys.stderr = sys.stderr, open(os.devnull, "w")  # noqa: SIM115
     try:

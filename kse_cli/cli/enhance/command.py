@@ -1,5 +1,6 @@
 """kse enhance"""
 
+import os
 from typing import Any
 
 import click
@@ -20,6 +21,7 @@ def enhance(paths: tuple[str, ...], **flags: Any) -> None:
       kse enhance in.wav out.wav                  two paths are input and output
       kse enhance a.wav b.mp4 more/ -o cleaned/   any number of inputs
       kse enhance --list wav.scp -o cleaned/      a list of them
+      kse enhance - - --live                      a stream, as it comes
 
     A folder's tree is mirrored. Outputs that are already finished are skipped, so the same command
     resumes a run. '-' is stdin or stdout.
@@ -29,8 +31,50 @@ def enhance(paths: tuple[str, ...], **flags: Any) -> None:
         raise click.UsageError("Missing argument 'INPUT... [OUTPUT]', or --list.")
     if paths and options.file_list:
         raise UsageError(f"{paths[0]}: --list gives all the inputs; give the output folder with -o")
+    if options.live:
+        _live(paths, options)
+        return
+    if options.latency is not None:
+        raise UsageError("--latency is for --live; add that, or drop it")
     from kse_cli.cli.enhance import files
 
     failed = files.of_list(options) if options.file_list else files.of_paths(paths, options)
     if failed:
         raise SystemExit(1)
+
+
+def _live(paths: tuple[str, ...], options: Options) -> None:
+    for flag, value, reason in (
+        ("--loudness", options.loudness, "it measures the whole recording first"),
+        ("--excerpt", options.excerpt, "it picks a span of a whole file"),
+        ("--plot", options.plot, "it reads the input again"),
+        ("--removed", options.removed, "it reads the input again"),
+        ("--clean", options.clean, "a reference is a whole file"),
+        ("--track", options.tracks or None, "a stream has one track"),
+        ("--keep-picture", options.keep_picture or None, "a stream is sound alone"),
+        ("--report", options.report, "it is for whole files"),
+        ("--list", options.file_list, "it is for whole files"),
+        ("--scheduler", options.scheduler, "a cluster works on whole files"),
+    ):
+        if value is not None:
+            raise UsageError(f"{flag} cannot go with --live, as {reason}; drop one of them")
+    ends = ("-", "-") if paths == ("-",) and not options.output else paths
+    ends += (options.output,) if options.output else ()
+    if len(ends) != 2 or os.path.isdir(ends[0]):
+        raise UsageError("--live takes one stream and its output, like '- -' or '- out.wav'")
+    from kse_cli.audio.formats import extension
+    from kse_cli.cli import live
+    from kse_cli.cli.enhance import settings
+
+    file_format = settings.file_format(options)
+    task = settings.task(options, file_format or extension(ends[1]))
+    live.run(
+        task.enhancer,
+        *ends,
+        file_format=file_format,
+        raw=task.raw,
+        noise=task.noise,
+        delivery=task.delivery,
+        latency=options.latency,
+        overwrite=options.overwrite,
+    )

@@ -5,8 +5,9 @@ import functools
 import os
 from collections.abc import Callable, Iterator
 
-from kse_cli.audio.formats import HEADERLESS, OUTPUTS, WRITABLE, extension
+from kse_cli.audio.formats import HEADERLESS, VIDEO, WRITABLE, extension
 from kse_cli.batch import originals, outputs, records
+from kse_cli.batch.outputs import CLEANED, EXCERPT
 from kse_cli.batch.workers import Workers
 from kse_cli.cli import common, interrupts, streams
 from kse_cli.cli.common import counted, log
@@ -22,7 +23,7 @@ from kse_cli.tasks.enhance.task import Task
 
 
 def of_paths(paths: tuple[str, ...], options: Options) -> int:
-    request = Request.of(list(paths), options.output)
+    request = Request.of(list(paths), options.output, EXCERPT if options.excerpt else CLEANED)
     if (options.scheduler or options.report) and "-" in (*request.sources, request.output):
         raise UsageError("--scheduler and --report work on files, not on '-'; give file names")
     if options.scheduler:
@@ -107,10 +108,18 @@ def of_list(options: Options) -> int:
 
 
 def _settled(options: Options, output: str | None) -> tuple[Task, Choices]:
-    file_format = options.file_format and outputs.checked_format(options.file_format, OUTPUTS)
-    task = settings.task(options, file_format or extension(output or ""))
+    file_format = settings.file_format(options)
+    output_format, keep_picture = file_format or extension(output or ""), options.keep_picture
+    if options.excerpt:
+        if keep_picture or output_format in VIDEO:
+            raise UsageError(
+                "--excerpt gives sound alone, since a picture cannot be cut at any time without "
+                "encoding it again; ask for an audio format, like try.wav"
+            )
+        keep_picture = False
+    task = settings.task(options, output_format)
     clean = settings.reference(options, task.enhancer.method)
-    return task, Choices(file_format, options.keep_picture, clean, task.raw)
+    return task, Choices(file_format, keep_picture, clean, task.raw, task.excerpt)
 
 
 def _check_extras(request: Request, plan: Plan, options: Options) -> None:

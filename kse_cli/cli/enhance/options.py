@@ -24,14 +24,26 @@ GROUPS = {
             type=click.Path(readable=False),
             help="A preset, such as best or transcribe, or a YAML file.",
         ),
+        click.option("--repair", is_flag=True, help="Mend clipping, clicks, dropouts and hum."),
         click.option("--max-attenuation", type=float, metavar="DB", help="Keep some of the room."),
         click.option(
             "--loudness", type=float, metavar="LUFS", help="Like -16; peaks stay under -1 dBTP."
+        ),
+        click.option(
+            "--excerpt", metavar="SPAN", help="Only this span, like 5:00-5:20, to try settings."
         ),
         common.overwrite_option,
     ],
     "What to clean": [
         click.option("--dereverb", is_flag=True, help="Also take out the room's echo."),
+        click.option("--level-talkers", is_flag=True, help="Make quiet and loud talkers alike."),
+        click.option("--beamform", is_flag=True, help="Make one channel from all microphones."),
+        click.option(
+            "--keep",
+            multiple=True,
+            metavar="SPAN",
+            help="Leave this span as it is, like 0:00-0:12. May be repeated.",
+        ),
         click.option(
             "--noise", metavar="SPAN|FILE", help="Noise alone: 0:1.5, 1:12-1:15, or a file."
         ),
@@ -76,6 +88,13 @@ GROUPS = {
     ],
     "Many files": [common.list_option, common.jobs_option, common.scheduler_option],
     "Streams and headerless samples": [
+        click.option("--live", is_flag=True, help="Clean a stream as it comes."),
+        click.option(
+            "--latency",
+            type=float,
+            metavar="MS",
+            help="How far --live may be behind.  [default: 300]",
+        ),
         click.option(
             "--raw-rate", type=int, metavar="HZ", help="Read headerless samples at this rate."
         ),
@@ -115,11 +134,16 @@ class Options:
 
     output: str | None
     config: str | None
+    repair: bool
     max_attenuation: float | None
     loudness: float | None
+    excerpt: str | None
     overwrite: bool
 
     dereverb: bool
+    level_talkers: bool
+    beamform: bool
+    keep: tuple[str, ...]
     noise: str | None
     link_channels: bool | None
     tracks: tuple[int, ...]
@@ -138,6 +162,8 @@ class Options:
     jobs: int | None
     scheduler: str | None
 
+    live: bool
+    latency: float | None
     raw_rate: int | None
     raw_type: str | None
     raw_channels: int | None

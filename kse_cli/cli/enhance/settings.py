@@ -1,8 +1,9 @@
 """From the flags of `enhance` to what is done to each file."""
 
 from kse_cli import methods
-from kse_cli.audio.formats import HEADERLESS, RATES, RAW_TYPES, Raw
+from kse_cli.audio.formats import HEADERLESS, OUTPUTS, RATES, RAW_TYPES, Raw
 from kse_cli.batch.discovery import absolute
+from kse_cli.batch.outputs import checked_format
 from kse_cli.cli import common
 from kse_cli.cli.common import log
 from kse_cli.cli.enhance.options import Options
@@ -10,6 +11,7 @@ from kse_cli.engine.enhancer import Enhancer
 from kse_cli.errors import UsageError, unknown
 from kse_cli.methods import Method
 from kse_cli.methods.config import build, read_config, settings_of, with_engine_options
+from kse_cli.spans import Span, parse_several
 from kse_cli.tasks.enhance import noise
 from kse_cli.tasks.enhance.delivery import Delivery
 from kse_cli.tasks.enhance.task import Task
@@ -26,12 +28,15 @@ def task(options: Options, output_format: str) -> Task:
         delivery(options),
         _for_workers(options, options.removed),
         options.overwrite,
+        Span.parse(options.excerpt, "--excerpt") if options.excerpt else None,
     )
 
 
 def method(options: Options) -> Method:
     name, values = read_config(options.method, options.config)
-    values |= common.assignments("--set", options.settings)
+    values |= (assigned := common.assignments("--set", options.settings))
+    for span in options.keep:
+        parse_several(span, "--keep")  # so that an error names the flag
     if options.dereverb:
         if "dereverb" not in settings_of(methods.get(name)):
             raise UsageError(
@@ -42,7 +47,15 @@ def method(options: Options) -> Method:
         build(name, values),
         max_attenuation=options.max_attenuation,
         link_channels=options.link_channels,
+        repair=True if options.repair and "repair" not in assigned else None,  # --set picks kinds
+        beamform=options.beamform or None,
+        level_talkers=options.level_talkers or None,
+        keep="+".join(options.keep) or None,
     )
+
+
+def file_format(options: Options) -> str | None:
+    return options.file_format and checked_format(options.file_format, OUTPUTS)
 
 
 def delivery(options: Options) -> Delivery:

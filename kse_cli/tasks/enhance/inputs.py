@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from kse_cli.batch import records
 from kse_cli.batch.discovery import STATE_FOLDER, Listing, absolute, identity
-from kse_cli.batch.outputs import MARK
+from kse_cli.batch.outputs import CLEANED, MARKS
 from kse_cli.errors import UsageError
 
 log = logging.getLogger("kse")
@@ -23,11 +23,12 @@ class Request(NamedTuple):
     output: str | None  # a file or a folder; None is beside each input
     two_paths: bool = False  # INPUT OUTPUT, where every file of a folder is an input
     piped: bool = False  # the first source is the copy of a stream
+    mark: str = CLEANED  # of the outputs that go beside their inputs
 
     @classmethod
-    def of(cls, paths: list[str], output: str | None) -> "Request":
+    def of(cls, paths: list[str], output: str | None, mark: str = CLEANED) -> "Request":
         if output is None and len(paths) == 2:
-            if _is_cleaned_folder_of(*paths):
+            if _is_folder_of_results(paths[0], paths[1], mark):
                 log.info(f"left out {paths[0]}, which is kse's own earlier output")
                 return cls(paths[1:], paths[0])
             if not _is_result_of(*paths):
@@ -40,12 +41,16 @@ class Request(NamedTuple):
             return cls(paths, "-")
         if len(paths) == 1 and os.path.isdir(folder := paths[0]):
             name = absolute(folder) if os.pardir in Path(folder).parts else os.path.normpath(folder)
-            return cls(paths, (name if name.strip("./") else absolute(name)) + MARK)
+            return cls(paths, (name if name.strip("./") else absolute(name)) + mark)
         if len(paths) > 1 and (any(map(os.path.isdir, paths)) or not os.path.exists(paths[-1])):
             raise UsageError(
                 f"these {len(paths)} paths are not all input files; give the output folder with -o"
             )
-        return cls(paths, None)
+        return cls(paths, None, mark=mark)
+
+    def beside(self, path: str) -> str:
+        stem, suffix = os.path.splitext(path)
+        return stem + self.mark + suffix
 
     @property
     def advice(self) -> str:
@@ -62,17 +67,12 @@ class Request(NamedTuple):
         )
 
 
-def beside(path: str) -> str:
-    stem, suffix = os.path.splitext(path)
-    return stem + MARK + suffix
-
-
 def _stem(path: str) -> str:
     return os.path.splitext(absolute(path))[0]
 
 
 def _cleaned_stems(original: str) -> set[str]:
-    return {_stem(original) + MARK, absolute(original) + MARK}
+    return {stem + mark for stem in (_stem(original), absolute(original)) for mark in MARKS}
 
 
 def _is_result_of(path: str, original: str) -> bool:
@@ -81,16 +81,16 @@ def _is_result_of(path: str, original: str) -> bool:
     return named and os.path.isfile(original) and records.is_ours(path)
 
 
-def _is_cleaned_folder_of(path: str, original: str) -> bool:
+def _is_folder_of_results(path: str, original: str, mark: str) -> bool:
     """After `kse enhance corpus/`, `*/` may give corpus.cleaned/ corpus/."""
-    named = os.path.isdir(original) and identity(path) == identity(absolute(original) + MARK)
+    named = os.path.isdir(original) and identity(path) == identity(absolute(original) + mark)
     return named and any(STATE_FOLDER in folders for _, folders, _ in os.walk(path))
 
 
 def drop_repeats(listings: list[Listing], output: str | None) -> None:
     """Of files that are given twice, and of earlier outputs that a glob took in."""
     paths = {absolute(each.path(name)) for each in listings for name in each.names}
-    earlier = {path for path in paths if _stem(path).endswith(MARK)}
+    earlier = {path for path in paths if _stem(path).endswith(MARKS)}
     if output is not None:
         # Into a folder, a cleaned file is an input like any other, unless its original is one too.
         results = {stem for path in paths for stem in _cleaned_stems(path)} if earlier else set()

@@ -76,7 +76,7 @@ class ListPlan:
                     problem = f"{item.output} is the output of {rival.source}; rename one"
                     problems.append((item.source, f"{self._entries.at(entry)}: {problem}"))
             named = [(item.name, item.source, item.output) for item in items]
-            plan = Plan.of_files(named, self._partners, self._choices.raw)
+            plan = Plan.of_files(named, self._partners, self._choices)
             self._failed.update(hash(path) for path, _ in plan.problems)
             yield Plan(plan.jobs, problems + plan.problems), len(part)
 

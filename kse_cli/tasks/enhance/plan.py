@@ -16,6 +16,7 @@ from kse_cli.batch.discovery import Listing, find, listed
 from kse_cli.batch.pairing import Partners
 from kse_cli.batch.workers import Failure, attempt
 from kse_cli.errors import FileError, UsageError
+from kse_cli.spans import Span
 from kse_cli.tasks.enhance import inputs
 from kse_cli.tasks.enhance.inputs import Request
 from kse_cli.tasks.enhance.task import Job
@@ -32,6 +33,7 @@ class Choices(NamedTuple):
     keep_picture: bool | None = None
     clean: str | None = None
     raw: Raw | None = None
+    excerpt: Span | None = None
 
     def suffix(self, path: str, warn: Warn) -> str:
         """The extension of an output that the user did not name."""
@@ -67,15 +69,17 @@ class Plan:
         targets = _outputs(request, listings, sources, choices)
         outputs.check_distinct(sources, targets)
         partners = references(choices.clean, [*excluding, *request.sources])
-        plan = cls.of_files(list(zip(names, sources, targets, strict=True)), partners, choices.raw)
+        plan = cls.of_files(list(zip(names, sources, targets, strict=True)), partners, choices)
         return cls(plan.jobs, problems + plan.problems, others)
 
     @classmethod
     def of_files(
-        cls, files: list[tuple[str, str, str]], partners: Partners | None, raw: Raw | None
+        cls, files: list[tuple[str, str, str]], partners: Partners | None, choices: Choices
     ) -> "Plan":
         """From the name by which each pairs with a reference, its path, and its output's."""
-        durations = _durations([source for _, source, _ in files], raw)
+        durations = _durations([source for _, source, _ in files], choices.raw)
+        if span := choices.excerpt:
+            durations = [max(0, min(seconds, span.stop) - span.start) for seconds in durations]
         jobs, problems = [], []
         for (name, source, target), seconds in zip(files, durations, strict=True):
             try:
@@ -113,7 +117,7 @@ def _outputs(
             log.info("videos are written as WAV; add --keep-picture to write them as videos")
     suffixes = [choices.suffix(path, log.warning) for path in sources]
     if output is None:
-        return list(map(inputs.beside, outputs.converted(sources, suffixes)))
+        return list(map(request.beside, outputs.converted(sources, suffixes)))
     outputs.check_folder(output)
     places = inputs.places(listings)
     if request.piped:
