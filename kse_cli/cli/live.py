@@ -5,7 +5,7 @@ import sys
 
 from kse_cli.audio.formats import HEADERLESS, VIDEO, WRITABLE, Raw, extension
 from kse_cli.batch import originals
-from kse_cli.cli import interrupts
+from kse_cli.cli import console, interrupts
 from kse_cli.cli.common import clock, log
 from kse_cli.engine.enhancer import Enhancer
 from kse_cli.engine.live import LATENCY, Live
@@ -34,9 +34,10 @@ def run(
     live = Live(enhancer, LATENCY if latency is None else latency)
     if isinstance(noise, Span):
         raise UsageError("--live cannot look ahead to a noise span; give --noise a file")
-    if source == "-" and (not sys.stdin or sys.stdin.isatty()):
+    if source == "-" and sys.stdin.isatty():
         raise UsageError("'-' reads audio from stdin, which is no pipe; pipe the sound in")
     _check_output(source, output, file_format, noise, overwrite)
+    interrupts.parting = "a stream cannot be resumed"
     for shape in [(raw.rate, raw.channels)] if raw else _LIKELY:
         live.warm_up(*shape)
     log.info(f"listening, with a latency of {live.latency:g} ms")
@@ -70,7 +71,7 @@ def _check_output(
     source: str, output: str, file_format: str | None, noise: Noise | None, overwrite: bool
 ) -> None:
     """Before anything is read, as what is read of a stream is gone."""
-    if output == "-" and (not sys.stdout or sys.stdout.isatty()):
+    if output == "-" and (console.is_closed() or sys.stdout.isatty()):
         raise UsageError("'-' writes audio to stdout, which is no pipe; pipe it on, or name a file")
     if os.path.isdir(output):
         raise UsageError(f"{output}: it is a folder; --live writes one file, like out.wav")

@@ -20,7 +20,7 @@ def check(path: str) -> None:
         raise unknown("picture format", extension(path), _FORMATS)
 
 
-def draw(path: str, task: Task, job: Job) -> None:
+def draw(path: str, task: Task, job: Job, name: str | None = None) -> None:
     """Of the loudest channel. The method runs again on the excerpt, for its Kalman gain."""
     from kse_cli.reports import plots
 
@@ -47,7 +47,7 @@ def draw(path: str, task: Task, job: Job) -> None:
         part = f", {len(before) / info.rate:.3g} s from {start:g} s"
     oracle = " (oracle)" if job.clean else ""
     signals = {
-        f"Before: {os.path.basename(job.source)}{part}": before[:, channel],
+        f"Before: {name or os.path.basename(job.source)}{part}": before[:, channel],
         f"After: {task.enhancer.method.name}{oracle}": after,
     }
     with atomic.writing(path) as file:
