@@ -1,0 +1,42 @@
+"""Slow measures of a signal, which the modules here share."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from kse_cli.arrays import Floats
+
+TINY = 1e-30  # keeps a ratio of powers defined in digital silence
+VOICE = slice(3, 129)  # the bins from 100 Hz to 4 kHz, in frames of 32 ms
+
+
+def smoothed(values: Floats, reach: int, axis: int = 0) -> Floats:
+    """The mean of each value and `reach` more on each side. The ends are held."""
+    values = np.moveaxis(values, axis, 0)
+    held = np.concatenate([values[:1]] * reach + [values] + [values[-1:]] * reach)
+    total = held[: len(values)].copy()
+    for shift in range(1, 2 * reach + 1):  # a running sum would lose the quiet after the loud
+        total += held[shift : shift + len(values)]
+    return np.moveaxis(total / (2 * reach + 1), 0, axis)
+
+
+def around(values: Floats, reach: int) -> Floats:
+    """A row for each value, of it and `reach` more on each side."""
+    return sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1)
+
+
+def stretches(blocks: Iterable[Floats], frames: int) -> Iterator[Floats]:
+    """(frames, channels) blocks as (channels, frames) of one length, so that a measure does not
+    depend on how the audio was read. The last is shorter."""
+    held: list[Floats] = []
+    count = 0
+    for block in blocks:
+        held.append(block)
+        count += len(block)
+        while count >= frames:
+            joined = np.concatenate(held) if len(held) > 1 else held[0]
+            yield joined[:frames].T
+            held, count = [joined[frames:]], count - frames
+    if count:
+        yield np.concatenate(held).T

@@ -1,0 +1,70 @@
+"""One gain for each phrase, which brings it to the level of the recording as a whole."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.dsp.spectral.stft import Stft, mean_power
+from kse_cli.dsp.talkers.envelopes import TINY, around, smoothed, stretches
+from kse_cli.dsp.talkers.turns import Speech, phrases, voice_power
+
+_MOST_DB = 36.0  # that a phrase is raised or lowered
+_RAMP = 2  # frames on each side: a change takes 80 ms, all of it on the side with the higher gain
+_HOLD = 125  # frames that a pause stays down beside a lowered phrase, and then takes to come back
+_MOMENT = 25  # frames, or 400 ms
+_FULL_SCALE = 0.98
+
+
+class Target(NamedTuple):
+    """Of a whole recording, so that all its segments aim alike."""
+
+    level: float  # RMS in the band of the voice
+    peak: float
+
+    @classmethod
+    def of(cls, blocks: Iterable[Floats], rate: int) -> "Target":
+        """Gated as in ITU-R BS.1770, so that pauses and far quieter talkers do not count."""
+        stft, peak, moments = Stft.at(rate), 0.0, [np.zeros(0)]
+        for audio in stretches(blocks, 10 * _MOMENT * stft.hop):
+            if highest := float(np.abs(audio).max()):
+                power = voice_power(mean_power(stft.forward(audio / highest)))[:-1] * highest**2
+                moments.append(np.add.reduceat(power, range(0, len(power), _MOMENT)) / _MOMENT)
+                peak = max(peak, highest)
+        powers = np.concatenate(moments)
+        if not len(powers):
+            return cls(0.0, 0.0)
+        return cls(float(powers[powers >= powers.mean() / 10].mean() ** 0.5), peak)
+
+
+def levelled(audio: Floats, speech: Floats, noisy: Floats, rate: int, target: Target) -> Floats:
+    """`audio` under the gain that suits `speech`, an estimate from `noisy`. All are (channels,
+    samples)."""
+    hop, scale = Stft.at(rate).hop, np.float32(target.level)
+    if not scale:
+        return audio
+    decibels = _gains(Speech.of(speech / scale, noisy / scale, rate))
+    # A raised peak may not be clipped when it is written.
+    peaks = np.maximum.reduceat(np.abs(audio).max(axis=0), range(0, audio.shape[1], hop))
+    headroom = 20 * np.log10(max(target.peak, _FULL_SCALE) / (peaks.astype(float) + TINY))
+    headroom = np.minimum(np.append(headroom, np.inf), np.append(np.inf, headroom))
+    decibels = np.minimum(decibels, np.maximum(headroom, 0))
+    gain = 10 ** (smoothed(around(decibels, _RAMP).min(axis=1), _RAMP) / 20)
+    curve = np.interp(np.arange(audio.shape[1]), np.arange(len(gain)) * hop, gain)
+    return audio * curve.astype(np.float32)
+
+
+def _gains(speech: Speech) -> Floats:
+    """In dB for each frame, to unit power. A pause is never raised, and is lowered with the
+    phrases beside it."""
+    spoken = phrases(speech)
+    gains = np.clip([-10 * np.log10(phrase.power) for phrase in spoken], -_MOST_DB, _MOST_DB)
+    out = np.zeros(len(speech.power))
+    frames = np.arange(len(out))
+    for phrase, gain in zip(spoken, gains, strict=True):
+        distance = np.maximum(phrase.frames.start - frames, frames - phrase.frames.stop)
+        out = np.minimum(out, gain * np.clip(2 - distance / _HOLD, 0, 1))
+    for phrase, gain in zip(spoken, gains, strict=True):
+        out[phrase.frames] = gain
+    return out
