@@ -6,9 +6,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kse_cli.arrays import Floats
+from kse_cli.dsp.spectral.stft import Stft, power
 
 TINY = 1e-30  # keeps a ratio of powers defined in digital silence
 VOICE = slice(3, 129)  # the bins from 100 Hz to 4 kHz, in frames of 32 ms
+
+
+def voice_power(stft: Stft, audio: Floats) -> Floats:
+    """Of each frame of (channels, samples), without the rumble and hiss that say little of how
+    loud a talker is. It is the loudest channel's, which a dead or distant one does not lower."""
+    bands = [power(stft.forward(channel))[:, VOICE].sum(axis=1, dtype=float) for channel in audio]
+    return np.asarray(np.max(bands, axis=0) / stft.hop)
 
 
 def smoothed(values: Floats, reach: int, axis: int = 0) -> Floats:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.spectral.stft import Stft, mean_power
-from kse_cli.dsp.talkers.envelopes import TINY, around, smoothed, stretches
-from kse_cli.dsp.talkers.turns import Speech, phrases, voice_power
+from kse_cli.dsp.spectral.stft import Stft
+from kse_cli.dsp.talkers.envelopes import TINY, around, smoothed, stretches, voice_power
+from kse_cli.dsp.talkers.turns import Speech, phrases
 
 _MOST_DB = 36.0  # that a phrase is raised or lowered
 _RAMP = 2  # frames on each side: a change takes 80 ms, all of it on the side with the higher gain
@@ -29,7 +29,7 @@ class Target(NamedTuple):
         stft, peak, moments = Stft.at(rate), 0.0, [np.zeros(0)]
         for audio in stretches(blocks, 10 * _MOMENT * stft.hop):
             if highest := float(np.abs(audio).max()):
-                power = voice_power(mean_power(stft.forward(audio / highest)))[:-1] * highest**2
+                power = voice_power(stft, audio / highest)[:-1] * highest**2
                 moments.append(np.add.reduceat(power, range(0, len(power), _MOMENT)) / _MOMENT)
                 peak = max(peak, highest)
         powers = np.concatenate(moments)

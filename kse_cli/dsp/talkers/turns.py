@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kse_cli.arrays import Flags, Floats, Ints
-from kse_cli.dsp.spectral.stft import Stft, mean_power
-from kse_cli.dsp.talkers.envelopes import VOICE, around, smoothed
+from kse_cli.dsp.spectral.stft import Stft
+from kse_cli.dsp.talkers.envelopes import around, smoothed, voice_power
 
 # Durations are in frames, which are 16 ms apart.
 _SYLLABLE = 5  # on each side of its peak
@@ -47,18 +47,12 @@ class Speech(NamedTuple):
     def of(cls, speech: Floats, noisy: Floats, rate: int) -> "Speech":
         """From (channels, samples) over the recording's level, with and without their noise."""
         stft = Stft.at(rate)
-        spectrum = mean_power(stft.forward(speech))
-        power, total = voice_power(spectrum), voice_power(mean_power(stft.forward(noisy)))
+        power, total = voice_power(stft, speech), voice_power(stft, noisy)
         envelope = smoothed(power, 2)
         is_heard = envelope > _SPEECH_SHARE * smoothed(total, 2)
         is_peak = envelope == around(envelope, _SYLLABLE).max(axis=1)
         peaks = np.flatnonzero(is_peak & is_heard & (envelope > _FAINTEST_SYLLABLE))
         return cls(power, is_heard, peaks[_are_voiced(speech, peaks * stft.hop, rate)])
-
-
-def voice_power(spectrum: Floats) -> Floats:
-    """Of (frames, bins), without the rumble and hiss that say little of how loud a talker is."""
-    return np.asarray(spectrum[:, VOICE].sum(axis=1, dtype=float) / spectrum.shape[1])
 
 
 def _are_voiced(speech: Floats, centres: Ints, rate: int) -> Flags:

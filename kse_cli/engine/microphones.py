@@ -1,0 +1,69 @@
+"""`--beamform`: one channel from all the microphones, for the method to clean."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.engine.listener import speech_in
+from kse_cli.engine.stage import Findings, Rest, Segment, Stage
+from kse_cli.errors import UsageError
+
+MOST_MICROPHONES = 16
+
+
+@dataclass(frozen=True)
+class Microphones(Stage):
+    # Best first. One order serves all segments, or the voice would change at their seams.
+    order: tuple[int, ...] = ()
+
+    context: ClassVar[float] = 2
+    surveys: ClassVar[bool] = True
+
+    @property
+    def is_on(self) -> bool:
+        return self.method.engine_beamform
+
+    def channels(self, given: int) -> int:
+        if given > MOST_MICROPHONES:
+            raise UsageError(
+                f"--beamform takes up to {MOST_MICROPHONES} microphones, not {given}; "
+                "give it a file with fewer channels"
+            )
+        return 1
+
+    def surveyed(self, blocks: Iterable[Floats], rate: int) -> Self:
+        from kse_cli.dsp.talkers.guide import ranked  # late, here and below, as it loads Numba
+
+        return replace(self, order=ranked(blocks, rate, functools.partial(speech_in, rate=rate)))
+
+    def __call__(self, segment: Segment, rest: Rest) -> Segment:
+        from kse_cli.dsp import levels
+        from kse_cli.dsp.talkers.beam import Beam
+
+        alive = [channel for channel in self.order if np.ptp(segment.samples[channel])]
+        segment = segment.changed(lambda audio: audio[alive or list(self.order[:1])])
+        if len(alive) < 2 or segment.is_too_short:
+            return rest(segment.changed(lambda audio: audio[:1]))
+        level = levels.level(segment.samples)
+        segment = segment.changed(lambda audio: levels.centred(audio, level))
+        denoise = functools.partial(speech_in, rate=segment.rate)
+        beam = Beam.of(segment.samples, segment.rate, denoise)
+
+        def through(beam: Beam, audio: Floats) -> Floats:
+            return beam.applied(audio)[None] * np.float32(level)
+
+        segment = replace(
+            segment,
+            samples=through(beam, segment.samples),
+            noise=None if segment.noise is None else through(beam.steady(), segment.noise),
+            clean=None if segment.clean is None else through(beam, segment.clean),
+        )
+        return rest(segment)
+
+    def notes(self, found: Findings, rate: int) -> Iterator[str]:
+        if len(self.order) == 1:
+            yield "it has one channel, so --beamform changes nothing"
