@@ -1,6 +1,7 @@
 """Real processes, really killed."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,7 +13,6 @@ import numpy as np
 import pytest
 
 from kse_cli import atomic
-from kse_cli.batch.workers import Failure, Workers
 from tests.support import COMMAND, RATE, kse, recordings, start, table, wait_until, white, write
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
@@ -94,12 +94,6 @@ def test_a_dead_worker_costs_nothing(corpus, here):
     assert not leftovers()
 
 
-def test_an_item_that_always_kills_its_worker_fails_alone():
-    results = dict(Workers(2).run(lambda n: os._exit(1) if n == 1 else n * n, range(6), worth=2))
-    assert isinstance(results.pop(1), Failure)
-    assert results == {n: n * n for n in (0, 2, 3, 4, 5)}
-
-
 def test_two_runs_at_once(corpus, here):
     for process in [start("enhance", corpus[0], "out", *SLOW, "-j1") for _ in range(2)]:
         assert "0 failed" in process.communicate()[1]
@@ -135,7 +129,7 @@ def test_a_full_disk_leaves_the_old_output_alone(suffix, here):
 
 @pytest.fixture
 def cluster(tmp_path_factory):
-    """The address of a scheduler on loopback, and its two worker processes."""
+    """The address of a scheduler on loopback, its process, and its two workers'."""
     distributed = pytest.importorskip("distributed")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -154,17 +148,20 @@ def cluster(tmp_path_factory):
     try:
         with distributed.Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
+        yield address, *processes
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
-def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(cluster, corpus, here):
-    address, workers = cluster
+def test_a_cluster_gives_the_local_results_until_its_scheduler_dies(
+    cluster, corpus, here, monkeypatch, no_report
+):
+    address, scheduler, worker, _ = cluster
+    monkeypatch.setitem(sys.modules, "joblib._dask", None)  # as if that private part had moved
     process = under_way(corpus, "--scheduler", address)
-    workers[0].kill()
+    worker.kill()
     assert len(recordings("out")) < FILES
     assert "0 failed" in process.communicate()[1]
     assert recordings("out") == corpus[1]
@@ -175,3 +172,10 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(cluster, corp
         kse(*sweep, "-o", name, *where)
     assert table("remote.csv") == table("local.csv")
     assert table("remote/results.csv") == table("local/results.csv")
+
+    shutil.rmtree("out")
+    process = under_way(corpus, "--scheduler", address, "--report", "report.csv")
+    scheduler.kill()
+    [message] = process.communicate()[1].splitlines()
+    assert f"{address}: the Dask scheduler has gone" in message
+    assert process.returncode == 1

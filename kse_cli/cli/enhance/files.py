@@ -16,7 +16,7 @@ from kse_cli.cli.enhance.options import Options
 from kse_cli.cli.enhance.summary import Summary
 from kse_cli.errors import UsageError
 from kse_cli.tasks.enhance import picture
-from kse_cli.tasks.enhance.inputs import TWO_PATHS, Request
+from kse_cli.tasks.enhance.inputs import STDIN, TWO_PATHS, Request
 from kse_cli.tasks.enhance.plan import Choices, Plan
 from kse_cli.tasks.enhance.run import run
 from kse_cli.tasks.enhance.task import Task
@@ -53,7 +53,7 @@ def of_paths(paths: tuple[str, ...], options: Options) -> int:
             for job, outcome in run(task, plan.jobs, workers, advance, request.advice):
                 summary.add(job, outcome)
         if options.plot and not summary.failed:
-            picture.draw(options.plot, task, plan.jobs[0])
+            picture.draw(options.plot, task, plan.jobs[0], STDIN if spooled.piped else None)
 
     summary.announce()
     if stranger and not summary.failed:
