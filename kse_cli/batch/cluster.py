@@ -19,7 +19,7 @@ except ImportError:
 
 __all__ = ["KilledWorker", "connected"]
 
-_PATIENCE = 10  # seconds, for the scheduler to answer or to come back
+_PATIENCE = 10  # seconds, for the scheduler to answer
 _AHEAD = 4  # items for each of the cluster's threads, so that none waits for the next
 
 UnorderedMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -29,8 +29,8 @@ UnorderedMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 def connected(address: str) -> Iterator[UnorderedMap]:
     """A `map` that yields results as they finish."""
     # Dask logs a traceback for each connection that breaks, and we say it in a line.
-    for library in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
         client = Client(address, timeout=_PATIENCE)
     except (OSError, ValueError) as error:
