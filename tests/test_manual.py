@@ -36,6 +36,12 @@ def test_python_example(monkeypatch, capsys):
     assert "'si_sdr':" in capsys.readouterr().out
 
 
+def test_python_example_of_a_stream(monkeypatch, capsys, noisy):
+    monkeypatch.chdir(ROOT)
+    exec(blocks(ROOT / "docs/live.md", "python")[0], {})
+    assert sum(map(int, capsys.readouterr().out.split())) == len(noisy)
+
+
 def test_experiment_example(here):
     for folder in ("speech", "recorded"):
         os.mkdir(folder)

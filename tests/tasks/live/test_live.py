@@ -1,0 +1,146 @@
+import io
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from kse_cli import UsageError, enhance, stream
+from kse_cli.errors import FileError
+from kse_cli.tasks.live.pace import Pace
+from kse_cli.tasks.live.source import Source
+from tests.support import RATE, kse, read, snr, start, wait_until, white, write
+
+
+def joined(blocks, **options):
+    return np.concatenate(list(stream(blocks, RATE, **options)))
+
+
+def test_it_is_nearly_as_clean_as_a_whole_file(clean, noisy):
+    assert snr(clean, joined([noisy])) > snr(clean, enhance(noisy, RATE)) - 1
+
+
+@pytest.mark.parametrize("method", ["stft-kf", "mmse-stsa"])
+def test_block_sizes_do_not_matter_and_a_buffer_may_be_used_again(method, noisy):
+    pair = np.stack([noisy[:15000], noisy[15000:30000]], axis=1)
+
+    def through_one_buffer():
+        buffer = np.empty((700, 2), np.float32)
+        for block in np.split(pair, [0, 1, 1, *range(500, len(pair), 700)]):
+            buffer[: len(block)] = block
+            yield buffer[: len(block)]
+
+    whole = joined([pair], method=method)
+    assert whole.shape == pair.shape
+    np.testing.assert_array_equal(joined(through_one_buffer(), method=method), whole)
+
+
+@pytest.mark.parametrize("latency", [64, 300, 1000])
+def test_the_output_is_never_further_behind_than_the_latency(latency, noisy):
+    taken = given = 0
+
+    def blocks():
+        nonlocal taken
+        for block in np.split(noisy[:24000], 1500):
+            assert taken - given <= RATE * latency / 1000
+            taken += len(block)
+            yield block
+
+    for out in stream(blocks(), RATE, latency=latency):
+        given += len(out)
+    assert given == taken == 24000
+
+
+def test_the_api_refuses_with_a_reason():
+    assert not list(stream([[], np.empty(0)], RATE))
+    with pytest.raises(UsageError, match="latency must be from"):
+        stream([], RATE, latency=5)
+    with pytest.raises(UsageError, match="whole recording"):
+        stream([], RATE, level_talkers=True)
+    with pytest.raises(UsageError, match="must have 2 channel"):
+        joined([white((99, 2)), white(99)])
+
+
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "FLOAT"])
+@pytest.mark.parametrize("ending", ["tags", "more sound", "half a frame"])
+def test_a_wav_stream_gives_all_its_sound_and_nothing_else(subtype, ending, here):
+    write("in.wav", 0.1 * white((999, 2)), subtype=subtype)
+    data, wanted = Path("in.wav").read_bytes(), read("in.wav")
+    samples = data[data.index(b"data") + 8 :]
+    extra = {"tags": b"LIST\4\0\0\0INFO", "more sound": samples, "half a frame": b"\1\1"}[ending]
+    Path("in.wav").write_bytes(data + extra)
+    _, blocks = Source("in.wav").open(None)
+    times = 2 if ending == "more sound" else 1
+    np.testing.assert_array_equal(np.concatenate(list(blocks)), np.tile(wanted, (times, 1)))
+
+
+@pytest.mark.parametrize("data", [b"", b"ID3 and so on", b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\1"])
+def test_what_is_no_wav_is_refused(data, here):
+    Path("in").write_bytes(data)
+    with pytest.raises(FileError, match="ffmpeg -i"):
+        Source("in").open(None)
+
+
+def test_it_says_when_the_work_falls_behind_but_not_when_the_source_does(monkeypatch):
+    def warnings(waiting, working):
+        now, said = [0.0], []
+        monkeypatch.setattr(time, "monotonic", lambda: now[0])
+
+        def after(seconds, blocks):
+            for block in blocks:
+                now[0] += seconds
+                yield block
+
+        pace = Pace(10, 0.3, said.append)
+        list(pace.giving(after(working, pace.taking(after(waiting, [np.zeros(1)] * 9)))))
+        return said
+
+    assert not warnings(waiting=5, working=0.09)
+    assert "fallen 0.4 s behind" in warnings(waiting=0, working=0.3)[0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["noisy.wav", "noisy.wav", "--overwrite"], "never written"),
+        (["noisy.wav", "clean.wav"], "it exists"),
+        (["noisy.wav", "out.mp4"], "writes sound"),
+        (["noisy.wav", "out.wav", "--loudness", -16], "--loudness"),
+        (["noisy.wav", "out.wav", "--noise", "0:1"], "give --noise a file"),
+    ],
+)
+def test_what_it_cannot_do_is_refused_before_it_reads(arguments, message, here):
+    assert message in kse("enhance", "--live", *arguments, status=2).err
+    assert sorted(os.listdir()) == ["clean.wav", "noisy.wav"]
+
+
+def test_sound_comes_out_of_a_pipe_while_it_is_open(here):
+    sound = read("noisy.wav")[:RATE]
+    soundfile.write(file := io.BytesIO(), sound, RATE, "FLOAT", format="WAV")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with start("enhance", "-", "-", "--live", "--format", "raw", **pipes) as process:
+        process.stdin.buffer.write(file.getvalue())
+        process.stdin.flush()
+        early = process.stdout.buffer.read(4 * int(0.7 * RATE))
+        process.stdin.close()
+        out = np.frombuffer(early + process.stdout.buffer.read(), "<f4")
+    assert process.returncode == 0
+    np.testing.assert_array_equal(out, joined([sound]))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_leaves_all_that_came(here):
+    sound = (read("noisy.wav")[:RATE] * 32768).astype("<i2")
+    arguments = "enhance", "-", "out.wav", "--live", "--raw-rate", RATE
+    with start(*arguments, stdin=subprocess.PIPE) as process:
+        process.stdin.buffer.write(sound.tobytes())
+        process.stdin.flush()
+        wait_until(lambda: os.path.exists("out.wav") and os.path.getsize("out.wav") > 1.4 * RATE)
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130
+    assert snr(joined([sound / 32768]), read("out.wav")) > 50
