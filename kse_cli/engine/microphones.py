@@ -22,6 +22,7 @@ class Microphones(Stage):
 
     context: ClassVar[float] = 2
     surveys: ClassVar[bool] = True
+    key: ClassVar[str] = "beamform"
 
     @property
     def is_on(self) -> bool:

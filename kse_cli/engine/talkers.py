@@ -19,6 +19,7 @@ class Talkers(Stage):
 
     context: ClassVar[float] = 6  # so that both segments see all of a phrase at their seam
     surveys: ClassVar[bool] = True
+    key: ClassVar[str] = "level_talkers"
 
     @property
     def is_on(self) -> bool:
