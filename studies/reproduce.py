@@ -1,21 +1,28 @@
 """Run the five papers' experiments, and write the tables of docs/reproduction.md."""
 
 import functools
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 
 import click
+import soundfile
+from scipy.ndimage import uniform_filter1d
 
+from kse_cli.dsp.spectral.design import critical_bands
+from kse_cli.metrics.names import COMPOSITES
+from kse_cli.metrics.ratios import segsnr_unlimited
 from studies import ar6, common, stimuli
 from studies.common import ROOT, Row, kse, markdown
 
 publish = functools.partial(common.publish, "docs/reproduction.md")
-COMPOSITES = ("csig", "cbak", "covl")
+HEADINGS = {"snr": "SNR", "segsnr_active": "SegSNR", "pesq_raw": "Raw PESQ"}
 
 
 @dataclass(frozen=True)
 class Results:
-    """A sweep's conditions.csv."""
+    """The conditions.csv of a sweep or a comparison."""
 
     rows: list[Row]
 
@@ -24,7 +31,7 @@ class Results:
         [row] = [
             row
             for row in self.rows
-            if row["setting"].split()[0] == title
+            if (row.get("setting") or row["system"]).split()[0] == title
             and condition in ("", row["condition"])
             and all(row[key] == str(value).lower() for key, value in settings.items())
         ]
@@ -51,10 +58,10 @@ class Study:
 
 
 def beside(papers: tuple[float, ...], ours: list[float]) -> list[str]:
-    return [f"{paper:.2f} / **{own:.2f}**" for paper, own in zip(papers, ours, strict=True)]
+    return [f"{paper:.2f} / **{own:z.2f}**" for paper, own in zip(papers, ours, strict=True)]
 
 
-def wu_and_chen(study: Study) -> None:
+def wu_and_chen_white(study: Study) -> None:
     results = study.sweep("wu-chen-white")
     paper = {
         1: (7.278, 6.070, 5.550, 5.425, 4.468, 3.960),
@@ -74,7 +81,17 @@ def wu_and_chen(study: Study) -> None:
     columns = [f"{snr} dB, {kind}" for snr in (0, 5) for kind in ("ideal", "(p,0)", "(0,0)")]
     publish("wu-chen-white", markdown(["Bands", *columns], lines))
 
-    results = study.sweep("wu-chen-car", "--noise", study.noise("car"))
+
+def wu_and_chen_car(study: Study) -> None:
+    _car_tables("wu-chen-car", study.sweep("wu-chen-car", "--noise", study.noise("car")))
+
+
+def wu_and_chen_stand_in(study: Study) -> None:
+    noise = stimuli.stand_in_car(study.work / "stimuli")
+    _car_tables("wu-chen-stand-in", study.sweep("wu-chen-car", "--noise", noise))
+
+
+def _car_tables(name: str, results: Results) -> None:
     coloured = {
         (0, 1): (7.862, 6.576, 9.478, 6.890, 5.915, 5.446),
         (0, 2): (8.675, 7.968, 9.360, 8.220, 7.678, 7.556),
@@ -85,7 +102,7 @@ def wu_and_chen(study: Study) -> None:
         (5, 4): (7.478, 6.366, 7.764, 6.460, 6.149, 6.129),
         (5, 8): (7.837, 6.072, 8.097, 6.210, 5.963, 5.903),
     }
-    lines = []
+    lines, misses = [], defaultdict[int, list[float]](list)
     for (snr, bands), figures in coloured.items():
         gain = functools.partial(results.gain, "snr", condition=f"car_{snr}dB", bands=bands)
         ours = [
@@ -95,28 +112,30 @@ def wu_and_chen(study: Study) -> None:
         ]
         ours += [gain("wu-chen", order=order) for order in (4 if bands == 1 else 1, 0)]
         lines.append([f"{snr} dB, {bands}", *beside(figures, ours)])
+        misses[snr] += [abs(paper - own) for paper, own in zip(figures, ours, strict=True)]
     columns = ["Augmented, ideal", "Augmented", "Difference, ideal", "Difference", "(p,0)", "(0,0)"]
-    publish("wu-chen-car", markdown(["Input, bands", *columns], lines))
+    means = " and ".join(f"{fmean(each):.2f} dB at {snr} dB in" for snr, each in misses.items())
+    publish(name, f"{markdown(['Input, bands', *columns], lines)}\n\nThe mean miss is {means}.")
 
 
 def so_and_paliwal(study: Study) -> None:
     results = study.sweep("so-paliwal-windows")
     windows = {
-        ("rectangular", 20, 20): (4.461, 1.739),
-        ("rectangular", 20, 2.5): (4.50, 1.74),
-        ("rectangular", 80, 80): (4.539, 1.733),
-        ("rectangular", 80, 10): (4.66, 1.745),
-        ("chebyshev", 20, 20): (6.756, 1.829),
-        ("chebyshev", 20, 2.5): (7.052, 1.866),
-        ("chebyshev", 80, 80): (6.239, 1.808),
-        ("chebyshev", 80, 10): (7.074, 1.908),
+        ("rectangular", 20, 20): (4.461, -3.868, 1.739),
+        ("rectangular", 20, 2.5): (4.50, -3.859, 1.74),
+        ("rectangular", 80, 80): (4.539, -3.853, 1.733),
+        ("rectangular", 80, 10): (4.66, -3.811, 1.745),
+        ("chebyshev", 20, 20): (6.756, -0.011, 1.829),
+        ("chebyshev", 20, 2.5): (7.052, 0.14, 1.866),
+        ("chebyshev", 80, 80): (6.239, 0.01, 1.808),
+        ("chebyshev", 80, 10): (7.074, 0.381, 1.908),
     }
     lines = []
     for (window, frame, shift), figures in windows.items():
         which = {"window": window, "frame_ms": frame, "shift_ms": shift}
-        ours = [results.score(metric, "so-paliwal", "", **which) for metric in ("snr", "pesq_raw")]
+        ours = [results.score(metric, "so-paliwal", "", **which) for metric in HEADINGS]
         lines.append([f"{window}, {frame} ms, shift {shift} ms", *beside(figures, ours)])
-    publish("so-paliwal-1", markdown(["Analysis", "SNR", "Raw PESQ"], lines))
+    publish("so-paliwal-1", markdown(["Analysis", *HEADINGS.values()], lines))
 
     def table(
         name: str, results: Results, metrics: tuple[str, ...], paper: dict[str, tuple[float, ...]]
@@ -129,17 +148,16 @@ def so_and_paliwal(study: Study) -> None:
             lines.append(
                 [label, *beside(figures, [results.score(m, title, "", **which) for m in metrics])]
             )
-        headings = {"snr": "SNR", "segsnr": "SegSNR", "pesq_raw": "Raw PESQ"}
         publish(
             name,
-            markdown(["Preset, iterations", *(headings.get(m, m.upper()) for m in metrics)], lines),
+            markdown(["Preset, iterations", *(HEADINGS.get(m, m.upper()) for m in metrics)], lines),
         )
 
     white = study.sweep("so-paliwal-white")
     table(
         "so-paliwal-3",
         white,
-        ("snr", "segsnr", "pesq_raw"),
+        tuple(HEADINGS),
         {
             "unprocessed": (5.00, -3.31, 1.82),
             "kalman-noisy": (9.03, 0.70, 2.06),
@@ -210,38 +228,62 @@ def deng_and_mathews(study: Study) -> None:
     clean, noisy = stimuli.at_segsnrs(study.data, study.work / "stimuli")
     results = study.sweep("deng-mathews", "--clean", clean, "--noisy", noisy)
 
-    def line(label: str, kind: str, title: str, known: bool, bank: str) -> list[str]:
-        gains = (
-            results.gain("segsnr", title, f"{kind}_{x}", bank=bank, oracle=known)
-            for x in stimuli.SEGSNRS
-        )
-        return [label, *(f"**{gain:.2f}**" for gain in gains)]
-
     def ours(kind: str, bank: str) -> list[list[str]]:
-        name = "subband" if bank == "critical" else bank
-        return [
-            line(f"{name}, preset, noise known", kind, "deng-mathews", True, bank),
-            line(f"{name}, preset, its own detector", kind, "deng-mathews", False, bank),
-            line(f"{name}, defaults, blind", kind, "subband-rbpf", False, bank),
-        ]
+        name, lines = "subband" if bank == "critical" else bank, []
+        for how, known in (("noise known", True), ("its own detector", False)):
+            gain = functools.partial(results.gain, "segsnr_unlimited", bank=bank, oracle=known)
+            gains = (gain("deng-mathews", f"{kind}_{x}") for x in stimuli.SEGSNRS)
+            lines.append([f"{name}, {how}", *(f"**{each:.2f}**" for each in gains)])
+        return lines
+
+    def ceiling(kind: str) -> list[str]:
+        gains = (_wiener_ceiling(clean, noisy / f"{kind}_{x}") - x for x in stimuli.SEGSNRS)
+        return ["subband Wiener gain from the clean speech", *(f"**{g:.2f}**" for g in gains)]
 
     header = ["Input SegSNR", *(f"{x} dB" for x in stimuli.SEGSNRS)]
     white = [["subband, paper", "12.37", "10.25", "9.61", "7.52"], *ours("white", "critical")]
     white += [["fullband, paper", "6.90", "5.15", "3.42", "2.44"], *ours("white", "fullband")]
-    publish("deng-mathews-1", markdown(header, white))
+    publish("deng-mathews-1", markdown(header, [*white, ceiling("white")]))
     traffic = [["subband, paper", "7.82", "5.30", "3.14", "1.11"], *ours("street", "critical")]
     publish("deng-mathews-2", markdown(header, traffic))
 
 
+def _wiener_ceiling(clean: Path, noisy: Path) -> float:
+    """The mean SegSNR of a gain that knows the power of speech and noise in each band and 16 ms."""
+    bank, scores = critical_bands(64), []
+    for path in sorted(noisy.glob("*.wav")):
+        speech, mixture = (soundfile.read(p, dtype="float32")[0] for p in (clean / path.name, path))
+        bands = []
+        for wanted, heard, factor in zip(
+            bank.split(speech), bank.split(mixture), bank.decimations, strict=True
+        ):
+            power, noise = (uniform_filter1d(x**2, 256 // factor) for x in (wanted, heard - wanted))
+            bands.append(heard * power / (power + noise + 1e-30))
+        scores.append(segsnr_unlimited(speech, bank.merge(bands, len(speech)), 16000))
+    return fmean(scores)
+
+
 def roy_and_paliwal(study: Study) -> None:
     kinds, snrs = ("restaurant", "babble"), (-5, 0, 5, 10, 15)
-    results = study.sweep("roy-paliwal", *(f"--noise={study.noise(kind)}" for kind in kinds))
+    noises = [f"--noise={study.noise(kind)}" for kind in kinds]
+    narrow = study.sweep("roy-paliwal", *noises)
+
+    # A sweep at 16 kHz would give wideband PESQ. Against the 8 kHz references it is the paper's.
+    clean, folder = study.data / "noizeus/clean", study.work / "roy-paliwal-16k"
+    kse("mix", clean, folder / "8k", *noises, f"--snr={','.join(map(str, snrs))}")
+    noisy = stimuli.upsampled(folder / "8k", folder / "16k")
+    for name, options in (("preset", []), ("unsmoothed", ["--set=smoothing=1"])):
+        kse("enhance", noisy, folder / name, "--config=roy-paliwal", *options, "--overwrite")
+    kse("compare", clean, folder / "preset", folder / "unsmoothed", "-o", folder / "scores")
+    wide = Results(common.read_csv(folder / "scores/conditions.csv"))
+
     lines = [["restaurant, paper", "1.83", "", "", "", "3.13"]]
     for kind in kinds:
-        for title, name in (
-            ("unprocessed",) * 2,
-            ("roy-paliwal", "preset"),
-            ("sad-itkf", "defaults"),
+        for name, results, title in (
+            ("unprocessed", narrow, "unprocessed"),
+            ("16 kHz", wide, "preset"),
+            ("16 kHz, no smoothing", wide, "unsmoothed"),
+            ("8 kHz", narrow, "roy-paliwal"),
         ):
             scores = (
                 [results.score(m, title, f"{kind}_{x}dB") for m in ("pesq_raw", "stoi")]
@@ -267,24 +309,30 @@ def blind_defaults(study: Study) -> None:
     publish("blind", markdown(["Method", "SNR", "Raw PESQ", "STOI"], lines))
 
 
+PARTS = {
+    "wu-chen-white": wu_and_chen_white,
+    "wu-chen-stand-in": wu_and_chen_stand_in,
+    "wu-chen-car": wu_and_chen_car,
+    "so-paliwal": so_and_paliwal,
+    "labarre": labarre,
+    "deng-mathews": deng_and_mathews,
+    "roy-paliwal": roy_and_paliwal,
+    "blind": blind_defaults,
+}
+
+
 @click.command()
 @click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("work", default=ROOT / "runs/reproduce", type=click.Path(path_type=Path))
-def reproduce(data: Path, work: Path) -> None:
+@click.option("--only", multiple=True, type=click.Choice(PARTS), help="One part. May be repeated.")
+def reproduce(data: Path, work: Path, only: tuple[str, ...]) -> None:
     """Run the papers' experiments on the corpora in DATA, and rewrite docs/reproduction.md.
 
-    The sweeps stay in WORK, and are reused. Delete it after a change to the code.
+    The sweeps stay in WORK, and are reused until the code changes.
     """
     common.need_corpora(data)
-    for paper in (
-        wu_and_chen,
-        so_and_paliwal,
-        labarre,
-        deng_and_mathews,
-        roy_and_paliwal,
-        blind_defaults,
-    ):
-        paper(Study(data, work))
+    for name in only or PARTS:
+        PARTS[name](Study(data, work))
 
 
 if __name__ == "__main__":

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import soxr
-from scipy.optimize import brentq
+from scipy.signal import lfilter
 
 from kse_cli.arrays import Floats
-from kse_cli.metrics.ratios import segsnr
+from kse_cli.metrics.ratios import segsnr_unlimited
 
 SEGSNRS = (-5, 0, 5, 10)
 
@@ -28,34 +28,46 @@ def noizeus_noise(data: Path, work: Path, kind: str) -> Path:
     return work / kind
 
 
-def at_segsnrs(data: Path, work: Path) -> tuple[Path, Path]:
-    """Folders of clean and noisy speech at 16 kHz, for Deng and Mathews.
+def stand_in_car(work: Path) -> Path:
+    """A minute of AR(2) noise at 8 kHz, with the poles that fit Wu and Chen's Table V best."""
+    rate, hertz, radius = 8000, 2200, 0.7
+    recursion = [1, -2 * radius * np.cos(2 * np.pi * hertz / rate), radius**2]
+    noise = lfilter([0.1], recursion, np.random.default_rng(0).standard_normal(60 * rate))
+    _write(path := work / "stand-in/car.wav", noise, rate)
+    return path
 
-    Every 23rd VoiceBank sentence, without its end pauses, is mixed with white noise and with
-    NOIZEUS street noise at each input SegSNR.
+
+def upsampled(source: Path, target: Path) -> Path:
+    """A tree of recordings again, at 16 kHz."""
+    for path in source.rglob("*.wav"):
+        samples, rate = soundfile.read(path)
+        _write(target / path.relative_to(source), soxr.resample(samples, rate, 16000), 16000)
+    return target
+
+
+def at_segsnrs(data: Path, work: Path) -> tuple[Path, Path]:
+    """Folders of clean and noisy clips at 16 kHz, for Deng and Mathews.
+
+    A clip is one second of every 12th VoiceBank sentence, from 250 ms before it gets loud. It is
+    mixed with white noise and with NOIZEUS street noise at each input SegSNR.
     """
     rng, rate = np.random.default_rng(0), 16000
     pieces = (
         soundfile.read(path)[0] for path in sorted(noizeus_noise(data, work, "street").iterdir())
     )
     street = soxr.resample(np.concatenate(list(pieces)), 8000, rate)
-    for path in sorted((data / "voicebank/clean").glob("*.wav"))[::23]:
+    for path in sorted((data / "voicebank/clean").glob("*.wav"))[::12]:
         clean, _ = soundfile.read(path)
-        loud = np.flatnonzero(np.abs(clean) > 0.1 * np.abs(clean).max())
-        clean = clean[loud[0] : loud[-1]]
-        _write(work / "trimmed" / path.name, clean, rate)
+        onset = np.flatnonzero(np.abs(clean) > 0.1 * np.abs(clean).max())[0]
+        if onset < rate // 4:
+            continue
+        clean = clean[onset - rate // 4 :][:rate]
+        _write(work / "clips" / path.name, clean, rate)
         first = rng.integers(len(street) - len(clean))
         noises = {"white": rng.standard_normal(len(clean)), "street": street[first:][: len(clean)]}
         for kind, noise in noises.items():
+            now = segsnr_unlimited(clean, clean + noise, rate)
             for target in SEGSNRS:
-                _write(
-                    work / f"segsnr/{kind}_{target}" / path.name,
-                    _mixed(clean, noise, rate, target),
-                    rate,
-                )
-    return work / "trimmed", work / "segsnr"
-
-
-def _mixed(clean: Floats, noise: Floats, rate: int, target: float) -> Floats:
-    level = brentq(lambda x: segsnr(clean, clean + 10**x * noise, rate) - target, -6, 3)
-    return np.asarray(clean + 10**level * noise)
+                noisy = clean + noise * 10 ** ((now - target) / 20)
+                _write(work / f"noisy-clips/{kind}_{target}" / path.name, noisy, rate)
+    return work / "clips", work / "noisy-clips"

@@ -1,8 +1,6 @@
 # Deng and Mathews, Tables 1 and 2. Give --clean, and as --noisy speech mixed at several SegSNRs.
-rank_by: segsnr
+rank_by: segsnr_unlimited
 grid:
   bank: [critical, fullband]
 methods:
-  - {config: deng-mathews}
-  - {config: deng-mathews, oracle_noise: true}
-  - subband-rbpf
+  - {config: deng-mathews, oracle_noise: [false, true]}

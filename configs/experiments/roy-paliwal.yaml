@@ -2,4 +2,3 @@
 snr: [-5, 0, 5, 10, 15]
 methods:
   - {config: roy-paliwal}
-  - sad-itkf

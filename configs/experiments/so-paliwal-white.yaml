@@ -1,7 +1,7 @@
 # So and Paliwal, Tables 2, 3, 4 and B.6. Give --clean.
 noise: white
 snr: 5
-metrics: [csig, cbak, covl]
+metrics: [segsnr_active, csig, cbak, covl]
 methods:
   - {config: so-paliwal, iterations: [1, 2, 3, 4]}
   - {config: gibson, iterations: [2, 3, 4]}

@@ -1,6 +1,7 @@
 # So and Paliwal, Table 1. Give --clean.
 noise: white
 snr: 0
+metrics: [segsnr_active]
 grid:
   window: [rectangular, chebyshev]
   iterations: 1

@@ -4,52 +4,67 @@ import posixpath
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterator
 
 from kse_cli.batch.discovery import Listing
 from kse_cli.errors import FileError
 
+Folders = tuple[str, ...]
 
-def _parts(name: str) -> list[str]:
-    """Folders, then the stem. macOS and Linux spell accents differently, so normalise."""
-    return posixpath.splitext(unicodedata.normalize("NFC", name))[0].split("/")
+# All that the DNS Challenge's `clean_fileid_7` and `book_fan_snr5_fileid_7` have in common.
+_FILE_ID = re.compile(r"(?<![^\W_])fileid_\d+(?![^\W_])")
+
+
+def _parts(name: str) -> tuple[Folders, str]:
+    """Folders and stem. macOS and Linux spell accents differently, so normalise."""
+    *folders, stem = posixpath.splitext(unicodedata.normalize("NFC", name))[0].split("/")
+    return tuple(folders), stem
+
+
+def _endings(folders: Folders) -> Iterator[Folders]:
+    """Longest first: the whole path from its root, then its ends, down to none."""
+    rooted = ("/", *folders)
+    return (rooted[first:] for first in range(len(rooted) + 1))
+
+
+def _file_ids(stem: str) -> list[str]:
+    return [f"/{found}" for found in _FILE_ID.findall(stem)]  # no stem has a slash
 
 
 class Partners:
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
         self._names = set(listing.names)
-        self._by_stem = defaultdict(list)
+        self._index: dict[tuple[str, Folders], list[str]] = defaultdict(list)
         for name in listing.names:
-            self._by_stem[_parts(name)[-1]].append(name)
+            folders, stem = _parts(name)
+            for key in (stem, *_file_ids(stem)):
+                for ending in _endings(folders):
+                    self._index[key, ending].append(name)
 
     def of(self, name: str) -> str:
-        """The counterpart's name: by relative path, then by stem, then by a whole-word prefix."""
+        """The counterpart's name: by relative path, stem, whole-word prefix, or else file id.
+
+        Of several that match alike, it is the one whose folders end the same way.
+        """
         if not self.listing.is_folder:
             return self.listing.names[0]
         if name in self._names:
             return name
-        *folders, stem = _parts(name)
-        word_ends = [gap.start() for gap in re.finditer(r"[\W_]", stem)]
-        for end in (len(stem), *reversed(word_ends)):
-            if candidates := self._by_stem.get(stem[:end]):
-                return self._closest(candidates, folders)
+        folders, stem = _parts(name)
+        prefixes = [stem[: gap.start()] for gap in re.finditer(r"[\W_]", stem)]
+        for key in (stem, *reversed(prefixes), *_file_ids(stem)):
+            for ending in _endings(folders):
+                if not (found := self._index.get((key, ending))):
+                    continue
+                if len(found) > 1:
+                    raise FileError(
+                        f"ambiguous: it matches both {found[0]} and {found[1]}; rename one"
+                    )
+                return found[0]
         raise FileError(
             f"unpaired: nothing in {self.listing.root} has its name, or the start of it"
         )
-
-    def _closest(self, candidates: list[str], folders: list[str]) -> str:
-        """Of files with one stem, the one whose folders end the same way."""
-
-        def shared(name: str) -> int:
-            theirs = _parts(name)[:-1]
-            common = posixpath.commonprefix([theirs[::-1], folders[::-1]])
-            return 2 * len(common) + (theirs == folders)
-
-        most = max(map(shared, candidates))
-        best = [name for name in candidates if shared(name) == most]
-        if len(best) > 1:
-            raise FileError(f"ambiguous: it matches both {best[0]} and {best[1]}; rename one")
-        return best[0]
 
 
 def one_to_one(listing: Listing, other: Listing) -> tuple[dict[str, str], dict[str, str]]:
@@ -72,8 +87,8 @@ def one_to_one(listing: Listing, other: Listing) -> tuple[dict[str, str], dict[s
 
 def doubt(name: str, partner: str) -> list[str]:
     """A warning, if the two lie in folders that have nothing to do with each other."""
-    folder = posixpath.dirname(partner)
-    if folder and "/" in name and f"/{folder}/" not in f"/{name}":
+    ours, theirs = (f"/{'/'.join(_parts(path)[0])}/" for path in (name, partner))
+    if "/" in name and "/" in partner and theirs not in ours:
         return [
             f"{name}: paired with {partner} of another folder; check that it is the same speech"
         ]

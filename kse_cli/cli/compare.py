@@ -36,11 +36,10 @@ def compare(
 
     Means are over the files that every system has. Run again, it computes only what is missing.
     """
-    from kse_cli import atomic
-    from kse_cli.batch import outputs
+    from kse_cli.batch import originals, outputs
     from kse_cli.batch.workers import Workers
     from kse_cli.metrics.choice import with_ranking
-    from kse_cli.tasks.compare.findings import Findings
+    from kse_cli.tasks.compare.findings import Findings, report_paths
     from kse_cli.tasks.compare.lineup import line_up
     from kse_cli.tasks.compare.run import missing, run
     from kse_cli.tasks.journal import Journal
@@ -52,6 +51,7 @@ def compare(
     outputs.check_folder(output)
     lineup = line_up(reference, systems, noisy, align, output)
     baseline = baseline and lineup.label_of(baseline)
+    originals.protect(lineup.reads(), reports=report_paths(output, plots))
     first_few(lineup.errors)
     first_few(lineup.doubts)
     journal = Journal(output, overwrite)
@@ -61,7 +61,6 @@ def compare(
         + scoring.still_to_do(sum(len(item.outputs) for item in lineup.items), len(work))
     )
     os.makedirs(output, exist_ok=True)
-    atomic.remove_leftovers(output)
     with common.progress(len(work), "rows") as advance:
         for _ in run(work, align, journal, Workers(jobs, scheduler)):
             advance(1)

@@ -1,12 +1,12 @@
 """Options and output that the commands which score have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from kse_cli.cli.common import counted, first_few, log
-from kse_cli.metrics.names import EXTRA
+from kse_cli.metrics.names import EXTRA, NO_PESQ
 
 if TYPE_CHECKING:
     from kse_cli.reports.ranking import Ranking
@@ -54,13 +54,27 @@ def still_to_do(total: int, new: int) -> str:
     return f"{total} rows, {total - new} already there, {new} to compute"
 
 
+def own_part(note: str) -> str:
+    """A file's note, without what `warn_of_pesq` says once for all of them."""
+    return "; ".join(part for part in note.split("; ") if not part.endswith(NO_PESQ))
+
+
+def warn_of_pesq(notes: Iterable[str], rank_by: str | None = None) -> None:
+    if any(NO_PESQ in note for note in notes):
+        ranks = f" and {rank_by} ranks" if rank_by else ""
+        log.warning(
+            f"{NO_PESQ}, so PESQ's cells are empty{ranks}; 'pip install pesq' needs a C compiler, "
+            "and 'conda install -c conda-forge pesq' does not"
+        )
+
+
 def announce(ranking: "Ranking", journal: "Journal") -> None:
     click.echo(ranking.text())
     by_note: dict[str, list[str]] = {}
     for name, rows in ranking.rows.items():
         for row in rows:
-            by_note.setdefault(row["note"], []).append(f"{name}: {row['file']}")
-    failed = {scores.cells()["note"] for scores in journal.failures.values()}
+            by_note.setdefault(own_part(row["note"]), []).append(f"{name}: {row['file']}")
+    failed = {own_part(scores.cells()["note"]) for scores in journal.failures.values()}
     first_few(
         f"{first}{f' and {len(more)} more' if more else ''}: {note}"
         for note, (first, *more) in sorted(by_note.items(), key=lambda each: each[0] not in failed)
@@ -68,6 +82,7 @@ def announce(ranking: "Ranking", journal: "Journal") -> None:
     )
     for warning in ranking.warnings:
         log.warning(warning)
+    warn_of_pesq((row["note"] for rows in ranking.rows.values() for row in rows), ranking.rank_by)
     if journal.failures:
         log.error(
             f"{counted(journal.failed_rows, 'row')} failed; the same command tries them again"

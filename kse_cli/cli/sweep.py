@@ -1,5 +1,6 @@
 """kse sweep"""
 
+import itertools
 import os
 
 import click
@@ -67,12 +68,13 @@ def sweep(
     Flags replace the values of EXPERIMENT.yaml. Run again, it computes only what is missing.
     """
     from kse_cli import atomic
-    from kse_cli.batch import outputs
+    from kse_cli.batch import originals, outputs
+    from kse_cli.batch.discovery import absolute
     from kse_cli.batch.workers import Workers
     from kse_cli.tasks.journal import Journal
     from kse_cli.tasks.sweep import experiment
-    from kse_cli.tasks.sweep.findings import Findings
-    from kse_cli.tasks.sweep.run import cases, missing, run
+    from kse_cli.tasks.sweep.findings import Findings, report_paths
+    from kse_cli.tasks.sweep.run import gather, kept_paths, missing, reads, run
 
     if not (output or dry_run):
         raise UsageError("a sweep needs a folder for its results; give --output")
@@ -82,13 +84,19 @@ def sweep(
     flags["grid"] = {
         key: [part.strip() for part in text.split(",")] for key, text in values.items()
     }
-    folder = os.path.abspath(output or os.devnull)
+    folder = absolute(output or os.devnull)
     plan = experiment.load(description, flags, folder)
     if output:
         outputs.check_folder(output)
-        outputs.protect(filter(None, [description, *config]), [os.path.join(folder, "best.yaml")])
-    found, problems = cases(plan, folder)
+    found, problems, doubts = gather(plan, folder)
+    if output:
+        originals.protect(
+            itertools.chain([description], reads(plan, found)),
+            kept_paths(output, plan, found) if keep_audio else (),
+            report_paths(output, plots),
+        )
     first_few(problems)
+    first_few(doubts)
     journal, keep_in = Journal(folder, overwrite), folder if keep_audio else None
     work = missing(plan, found, journal, keep_in)
 

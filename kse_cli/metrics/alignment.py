@@ -1,13 +1,17 @@
-"""Find an estimate's delay, and make its length the reference's."""
+"""Find an estimate's delay, and make its length and channels the reference's."""
+
+import contextlib
 
 import numpy as np
 import scipy.fft
 
 from kse_cli.arrays import Floats
+from kse_cli.metrics.channels import mono_mix
 from kse_cli.metrics.names import Failed
 
 _SEARCH_SECONDS = 1
 _EXCERPT_SECONDS = 10
+_CLEARLY_CLOSER = 0.98  # as a share of the power that the mix leaves unexplained
 
 
 def delay(reference: Floats, estimate: Floats, rate: int) -> tuple[int, bool]:
@@ -66,3 +70,29 @@ def matched(
         estimate = -estimate if inverted else estimate
     length = min(len(reference), len(estimate))
     return reference[:length], estimate[:length], notes
+
+
+def matched_in_mono(
+    reference: Floats, estimate: Floats, rate: int, align: bool
+) -> tuple[Floats, Floats, list[str]]:
+    """As `matched`, for signals with different numbers of channels.
+
+    A beamformer's output is the speech at one microphone, of which the reference's mix would be a
+    comb-filtered copy. So a mono estimate meets the one channel that it follows, if there is one.
+    """
+    mixes = (mono_mix(x)[:, None] for x in (reference, estimate))
+    closest, scored = matched(*mixes, rate, align), "the mono mixes"
+    if estimate.shape[1] == 1:
+        for channel, samples in enumerate(reference.T, 1):
+            if samples.any():
+                with contextlib.suppress(Failed):
+                    other = matched(samples[:, None], estimate, rate, align)
+                    if _unexplained(*other[:2]) < _CLEARLY_CLOSER * _unexplained(*closest[:2]):
+                        closest, scored = other, f"against the reference's channel {channel}"
+    return *closest[:2], [f"channel counts differ; scored {scored}", *closest[2]]
+
+
+def _unexplained(reference: Floats, estimate: Floats) -> float:
+    """The share of the estimate's power that no positive gain on the reference accounts for."""
+    powers = np.vdot(reference, reference) * np.vdot(estimate, estimate)
+    return float(1 - max(np.vdot(reference, estimate), 0) ** 2 / powers) if powers else 1

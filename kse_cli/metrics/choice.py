@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from kse_cli.errors import UsageError, unknown
+from kse_cli.metrics import pesq
 from kse_cli.metrics.dnsmos import load_network
-from kse_cli.metrics.names import DEFAULT, DNSMOS, EXTRA, main_metric, numeric
+from kse_cli.metrics.names import DEFAULT, DNSMOS, EXTRA, FROM_PESQ, main_metric, numeric
 from kse_cli.spelling import plain
 
 # DNSMOS is no part of "all", whose columns and cost must not depend on what is installed.
@@ -33,9 +34,13 @@ def chosen(asked: Iterable[str], referenced: bool) -> tuple[str, ...]:
 def with_ranking(
     asked: Iterable[str], rank_by: str | None, referenced: bool
 ) -> tuple[tuple[str, ...], str]:
-    """The chosen metrics, with the one that ranks among them; and that one."""
+    """The chosen metrics, with the one that ranks among them; and that one.
+
+    STOI ranks in the place of a metric that needs a package which is missing.
+    """
     word = "dnsmos_ovrl" if (word := plain(rank_by or "")) == "dnsmos" else word
     if word and word not in (known := numeric([*DEFAULT, *EXTRA, *DNSMOS])):
         raise unknown("metric to rank by", word, known)
     names = chosen([*asked, word], referenced)
-    return names, word or main_metric(names)
+    metric = word or main_metric(names)
+    return names, "stoi" if metric in FROM_PESQ and not pesq.is_installed() else metric

@@ -13,6 +13,7 @@ import numpy as np
 from kse_cli.arrays import Floats
 from kse_cli.audio import resample
 from kse_cli.errors import UsageError, describe
+from kse_cli.metrics.channels import mono_mix
 from kse_cli.metrics.names import DNSMOS, Undefined
 
 _RATE = 16000
@@ -32,9 +33,9 @@ _HIGHEST_PEAK = 100  # no recording is 40 dB over full scale
 def dnsmos(blocks: Iterable[Floats], rate: int) -> dict[str, float]:
     """The three ratings of the mono mix of (frames, channels) blocks whose full scale is 1."""
     network = load_network()
-    mono = (block.mean(axis=1, keepdims=True).astype(np.float32) for block in blocks)
+    resampled = resample.stream((block.astype(np.float32) for block in blocks), rate, _RATE)
     outputs, sounding = [], False
-    for window in _windows(resample.stream(mono, rate, _RATE)):
+    for window in map(mono_mix, _windows(resampled)):
         if np.abs(window).max() > _HIGHEST_PEAK:
             raise Undefined("the samples are far over full scale; scale them to between -1 and 1")
         sounding |= window.max() > window.min()
@@ -49,9 +50,9 @@ def dnsmos(blocks: Iterable[Floats], rate: int) -> dict[str, float]:
 
 def _windows(blocks: Iterable[Floats]) -> Iterator[Floats]:
     """Those of Microsoft's script, one a second. Published scores have its quirks, so these do."""
-    pending, second = np.empty(0, np.float32), 0
+    pending, second = np.empty((0, 1), np.float32), 0
     for block in blocks:
-        pending = np.append(pending, block)
+        pending = np.concatenate([pending, block]) if len(pending) else block
         while len(pending) >= 10 * _RATE:
             # The script drops the windows that this rounding leaves a sample short.
             if int((second + _SECONDS) * _RATE) - second * _RATE == _WINDOW:
@@ -59,8 +60,8 @@ def _windows(blocks: Iterable[Floats]) -> Iterator[Floats]:
             pending, second = pending[_RATE:], second + 1
     if len(pending) and not second:
         while len(pending) < _WINDOW:
-            pending = np.tile(pending, 2)
-        yield from _windows([np.pad(pending, (0, max(0, 10 * _RATE - len(pending))))])
+            pending = np.concatenate([pending, pending])
+        yield from _windows([np.pad(pending, [(0, max(0, 10 * _RATE - len(pending))), (0, 0)])])
 
 
 def load_network() -> Any:

@@ -3,8 +3,14 @@
 from collections.abc import Sequence
 
 DEFAULT = ("snr", "segsnr", "pesq", "stoi")
-EXTRA = ("si_sdr", "estoi", "fwsegsnr", "llr", "wss", "csig", "cbak", "covl")
+COMPOSITES = ("csig", "cbak", "covl")
+EXTRA = (
+    *("si_sdr", "estoi", "fwsegsnr", "llr", "wss", *COMPOSITES),
+    *("segsnr_active", "segsnr_unlimited"),
+)
 DNSMOS = ("dnsmos_sig", "dnsmos_bak", "dnsmos_ovrl")
+FROM_PESQ = ("pesq", "pesq_raw", *COMPOSITES)
+NO_PESQ = "the pesq package is not installed"  # the reason of those, if so
 
 
 class Undefined(Exception):

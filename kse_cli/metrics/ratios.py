@@ -6,9 +6,11 @@ from kse_cli.arrays import Floats
 from kse_cli.metrics.frames import EPS, per_frame
 from kse_cli.metrics.names import Undefined
 
+_EQUAL = 1e-28  # an error with this share of the power is only rounding
+
 
 def _decibels(signal: Floats, error: Floats) -> float:
-    if error @ error <= 1e-28 * (signal @ signal):
+    if error @ error <= _EQUAL * (signal @ signal):
         raise Undefined("infinite: the estimate equals the reference")
     return float(10 * np.log10((signal @ signal) / (error @ error)))
 
@@ -35,3 +37,29 @@ def segsnr(reference: Floats, estimate: Floats, rate: int) -> float:
         return np.asarray(10 * np.log10(np.clip(ratio, 10**-1, 10**3.5)))
 
     return float(per_frame(measure, reference, estimate, rate).mean())
+
+
+def segsnr_active(reference: Floats, estimate: Floats, rate: int) -> float:
+    """What matches So and Paliwal's tables: 20 ms frames within 45 dB of the loudest."""
+    return _unlimited_segsnr(reference, estimate, round(0.02 * rate), within_db=45)
+
+
+def segsnr_unlimited(reference: Floats, estimate: Floats, rate: int) -> float:
+    """Deng and Mathews' (28), over every 16 ms frame that is not digital silence."""
+    return _unlimited_segsnr(reference, estimate, round(0.016 * rate), within_db=np.inf)
+
+
+def _unlimited_segsnr(reference: Floats, estimate: Floats, size: int, within_db: float) -> float:
+    """The mean over frames with no window and no overlap."""
+    if not (count := len(reference) // size):
+        raise Undefined("shorter than one frame")
+    signal, error = (
+        np.square(x[: count * size]).reshape(count, size).sum(axis=1)
+        for x in (reference, estimate - reference)
+    )
+    counted = signal > signal.max() * 10 ** (-within_db / 10)
+    if not counted.any():
+        raise Undefined("the reference is silent")
+    if (error[counted] <= _EQUAL * signal[counted]).any():
+        raise Undefined("infinite: the estimate equals the reference in some frame")
+    return float(np.mean(10 * np.log10(signal[counted] / error[counted])))

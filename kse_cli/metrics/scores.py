@@ -23,10 +23,11 @@ class Scores:
 
     def __or__(self, other: "Scores") -> "Scores":
         """Other metrics of the same pair, joined."""
+        undefined = {name: why for name, why in self.undefined.items() if name not in other.values}
         return Scores(
             tuple(dict.fromkeys([*self.names, *other.names])),
             self.values | other.values,
-            self.undefined | other.undefined,
+            undefined | other.undefined,
             list(dict.fromkeys(self.notes + other.notes)),
             self.failed or other.failed,
         )
@@ -73,25 +74,20 @@ def compared(
 ) -> Scores:
     """The scores against a reference. Channels are scored apart and averaged."""
     from kse_cli.metrics import pesq, stoi
-    from kse_cli.metrics.alignment import matched
+    from kse_cli.metrics.alignment import matched, matched_in_mono
 
     scores = Scores(names)
     reference, estimate = reference.astype(np.float64), estimate.astype(np.float64)
-    if reference.shape[1] != estimate.shape[1]:
-        reference, estimate = (x.mean(axis=1, keepdims=True) for x in (reference, estimate))
-        scores.notes.append("channel counts differ; scored the mono mixes")
+    match = matched if reference.shape[1] == estimate.shape[1] else matched_in_mono
     try:
         _sounding_channels(reference)
-        reference, estimate, notes = matched(reference, estimate, rate, align)
+        reference, estimate, notes = match(reference, estimate, rate, align)
         channels = _sounding_channels(reference)
     except Undefined as reason:
         return Scores(names, notes=[str(reason)], failed=isinstance(reason, Failed))
     scores.notes += notes + level_notes(reference, estimate)
     if reference.shape[1] > 1:
         scores.notes.append(f"mean of {len(channels)} of {reference.shape[1]} channels")
-    for name, longest in (("pesq", pesq.LONGEST_SECONDS), ("stoi", stoi.LONGEST_SECONDS)):
-        if len(reference) > longest * rate:
-            scores.notes.append(f"{name} scored in pieces of at most {longest} s")
 
     measures = [_measures(reference[:, c].copy(), estimate[:, c].copy(), rate) for c in channels]
     for name in names:
@@ -100,7 +96,11 @@ def compared(
         except Undefined as reason:
             scores.undefined[name] = str(reason)
             scores.failed |= isinstance(reason, Failed)
-    scores.values["pesq_mode"] = pesq.mode_at(rate)
+    for name, longest in (("pesq", pesq.LONGEST_SECONDS), ("stoi", stoi.LONGEST_SECONDS)):
+        if len(reference) > longest * rate and name in scores.values:
+            scores.notes.append(f"{name} scored in pieces of at most {longest} s")
+    if pesq.is_installed():
+        scores.values["pesq_mode"] = pesq.mode_at(rate)
     if "pesq" in scores.values and scores.values["pesq_mode"] == "nb":
         scores.values["pesq_raw"] = float(np.mean([pesq.raw(one("pesq")) for one in measures]))
     return scores
@@ -135,6 +135,8 @@ def _measures(reference: Floats, estimate: Floats, rate: int) -> Callable[[str],
     table: dict[str, Callable[[], float]] = {
         "snr": lambda: ratios.snr(*whole),
         "segsnr": lambda: ratios.segsnr(*whole),
+        "segsnr_active": lambda: ratios.segsnr_active(*whole),
+        "segsnr_unlimited": lambda: ratios.segsnr_unlimited(*whole),
         "si_sdr": lambda: ratios.si_sdr(*whole),
         "pesq": lambda: pesq.pesq(*whole),
         "stoi": lambda: stoi.stoi(*whole),

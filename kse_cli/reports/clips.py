@@ -11,6 +11,7 @@ from kse_cli.audio import pcm, read
 from kse_cli.audio.containers import wav
 from kse_cli.audio.resample import resample
 from kse_cli.metrics.alignment import delay
+from kse_cli.metrics.channels import mono_mix
 from kse_cli.reports import plots
 
 _SECONDS = 6
@@ -65,13 +66,13 @@ def _start(source: Source) -> float:
 
 def _mono(source: Source, start: float) -> Floats:
     ahead, wanted = round(start * source.rate), _SECONDS * source.rate
-    samples: Floats = np.empty(0, np.float32)
+    pieces = []
     for block in source.blocks():
-        samples = np.append(samples, block[ahead : ahead + wanted - len(samples)].mean(axis=1))
-        ahead = max(0, ahead - len(block))
-        if len(samples) == wanted:
+        pieces.append(block[ahead : ahead + wanted].copy())
+        ahead, wanted = max(0, ahead - len(block)), wanted - len(pieces[-1])
+        if not wanted:
             break
-    return samples
+    return mono_mix(np.concatenate(pieces)) if pieces else np.empty(0, np.float32)
 
 
 def _wav(samples: Floats, rate: int) -> bytes:

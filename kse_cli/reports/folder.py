@@ -1,7 +1,8 @@
 """The folder of results that `sweep` and `compare` both write."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 
 from kse_cli import atomic
 from kse_cli.metrics.names import columns, noise_measure, numeric
@@ -19,14 +20,10 @@ _FILES = (
 )
 
 
-def paths(folder: str, plotted: Iterable[str], plot_formats: Sequence[str]) -> list[str]:
-    """All that `write` may write, given the columns on the axes of its plots."""
-    pictures = (_plot_path(folder, name, suffix) for name in plotted for suffix in plot_formats)
+def paths(folder: str, plot_formats: Sequence[str]) -> list[str]:
+    """All that `write` may replace."""
+    pictures = (str(p) for suffix in plot_formats for p in Path(folder).glob(f"plots/*.{suffix}"))
     return [*(os.path.join(folder, name) for name in _FILES), *pictures]
-
-
-def _plot_path(folder: str, name: str, suffix: str) -> str:
-    return os.path.join(folder, "plots", f"{name}.{suffix}")
 
 
 def write(
@@ -50,7 +47,7 @@ def write(
     shown = list(filter(None, drawn))
     for chart in shown:
         for suffix in plot_formats:
-            plots.save(chart.figure, _plot_path(folder, chart.name, suffix))
+            plots.save(chart.figure, os.path.join(folder, "plots", f"{chart.name}.{suffix}"))
     html.write(
         os.path.join(folder, "report.html"),
         title=f"{table.heading.capitalize()}s ranked by {ranking.rank_by}",

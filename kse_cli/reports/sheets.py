@@ -10,6 +10,7 @@ _TITLES = {
     "snr": "SNR (dB)",
     "segsnr": "SegSNR (dB)",
     "segsnr_active": "Active SegSNR (dB)",
+    "segsnr_unlimited": "Unlimited SegSNR (dB)",
     "fwsegsnr": "fwSegSNR (dB)",
     "si_sdr": "SI-SDR (dB)",
     "pesq_raw": "Raw PESQ",

@@ -1,12 +1,13 @@
 """A results folder's memory: a line of JSON for each score, added as soon as it is known."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import os
 import platform
 from collections.abc import Sequence
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from kse_cli import __version__, atomic
@@ -14,9 +15,12 @@ from kse_cli.engine.identity import identity
 from kse_cli.errors import FileError, UsageError, describe
 from kse_cli.methods.base import Method
 from kse_cli.methods.config import as_dict, restore
+from kse_cli.metrics import pesq
+from kse_cli.metrics.names import NO_PESQ
 from kse_cli.metrics.scores import Scores
 
 FORMAT = 2
+JOURNAL = "scores.jsonl"
 _LIBRARIES = ("numpy", "scipy", "numba", "soundfile", "soxr", "pesq", "pystoi")
 
 
@@ -33,7 +37,7 @@ class Journal:
     """
 
     def __init__(self, folder: str, overwrite: bool) -> None:
-        self._path = os.path.join(folder, "scores.jsonl")
+        self._path = os.path.join(folder, JOURNAL)
         self._entries: dict[tuple[str, Method | None], dict[str, Any]] = {}
         self._superseded: set[tuple[str, Method | None]] = set()
         self.failures: dict[tuple[str, Method | None], Scores] = {}  # of this run; never stored
@@ -80,7 +84,7 @@ class Journal:
         manifest = {
             "format": FORMAT,
             "versions": {"kse": __version__, "python": platform.python_version()}
-            | {library: version(library) for library in _LIBRARIES},
+            | {library: _version_of(library) for library in _LIBRARIES},
             "scored_by_kse": sorted(self._versions),
         }
         with atomic.writing(os.path.join(os.path.dirname(self._path), name)) as file:
@@ -95,8 +99,16 @@ class Journal:
     ) -> tuple[str, ...]:
         """The metrics to compute. One row never mixes two versions; `renew` wants this one's."""
         entry = self._entries.get((content, method))
-        absent = tuple(name for name in names if not entry or name not in entry["metrics"])
+        absent = tuple(name for name in names if not (entry and self._has(entry, name)))
         return tuple(names) if (absent or renew) and not _is_ours(entry) else absent
+
+    def _has(self, entry: dict[str, Any], metric: str) -> bool:
+        awaits_pesq = entry.get("undefined", {}).get(metric) == NO_PESQ
+        return metric in entry["metrics"] and not (awaits_pesq and self._can_run_pesq)
+
+    @functools.cached_property
+    def _can_run_pesq(self) -> bool:
+        return pesq.is_installed()
 
     def get(self, content: str, method: Method | None, names: Sequence[str]) -> Scores:
         if failure := self.failures.get((content, method)):
@@ -126,9 +138,16 @@ class Journal:
         try:
             with open(self._path, "ab") as file:
                 # The line break goes first, so that a line cut short never swallows the next.
-                file.write(b"\n" * bool(file.tell()) + json.dumps(entry).encode())
+                file.write((b"\n" if file.tell() else b"") + json.dumps(entry).encode())
         except OSError as error:
             raise FileError(f"{self._path}: cannot be written: {describe(error)}") from None
+
+
+def _version_of(library: str) -> str | None:
+    try:
+        return version(library)
+    except PackageNotFoundError:
+        return None
 
 
 def _is_ours(entry: dict[str, Any] | None) -> bool:

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import importlib
 import math
 import os
 import pickle
@@ -12,7 +13,7 @@ from subprocess import DEVNULL, PIPE
 
 from kse_cli.arrays import Floats
 from kse_cli.audio.resample import resample
-from kse_cli.metrics.names import Failed, Undefined
+from kse_cli.metrics.names import NO_PESQ, Failed, Undefined
 from kse_cli.metrics.pieces import NoSpeech, in_pieces
 
 # The C code overruns its arrays past 50 utterances, and one takes at least 0.39 s with its pause.
@@ -23,12 +24,23 @@ _NO_UTTERANCES = -7
 _idle: list[subprocess.Popen[bytes]] = []
 
 
+def is_installed() -> bool:
+    """It has no wheels, so kse must work without it."""
+    try:
+        importlib.import_module("pesq")
+    except ImportError:  # also if it was compiled for another NumPy
+        return False
+    return True
+
+
 def mode_at(rate: int) -> str:
     return "wb" if rate >= 16000 else "nb"
 
 
 def pesq(reference: Floats, estimate: Floats, rate: int) -> float:
     """MOS-LQO: narrowband (P.862.1) below 16 kHz, else wideband (P.862.2)."""
+    if not is_installed():
+        raise Undefined(NO_PESQ)
     mode = mode_at(rate)
 
     def measure(clean: Floats, other: Floats) -> float:

@@ -1,6 +1,7 @@
 """From a comparison's scores to its ranking and report."""
 
 import functools
+import os
 import posixpath
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +15,15 @@ from kse_cli.reports.ranking import Ranking
 from kse_cli.reports.statistics import SENTENCE, Row
 from kse_cli.reports.tables import UNPROCESSED
 from kse_cli.tasks.compare.lineup import Item, Lineup
-from kse_cli.tasks.journal import Journal
+from kse_cli.tasks.journal import JOURNAL, Journal
 
 _MOST_CLIPS = 24  # in the report, unless one example alone has more
+_MANIFEST = "compare.json"
+
+
+def report_paths(folder: str, plot_formats: Sequence[str]) -> list[str]:
+    own = (os.path.join(folder, name) for name in (_MANIFEST, JOURNAL))
+    return [*own, *results.paths(folder, plot_formats)]
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class Findings:
     def write(self, folder: str, plot_formats: Sequence[str]) -> None:
         details = {key: getattr(self.lineup, key) for key in ("clean", "systems", "align")}
         choices = {"metrics": self.metrics, "rank_by": self.rank_by, "baseline": self.baseline}
-        self.journal.write_manifest("compare.json", details | choices)
+        self.journal.write_manifest(_MANIFEST, details | choices)
         results.write(self.ranking, folder, self._files(), [], plot_formats)
 
     def _files(self) -> html.Files:

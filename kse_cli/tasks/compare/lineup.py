@@ -3,10 +3,10 @@
 import functools
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from kse_cli.batch.discovery import Listing, find
+from kse_cli.batch.discovery import Listing, absolute, find
 from kse_cli.batch.pairing import Partners, doubt, one_to_one
 from kse_cli.batch.records import digest
 from kse_cli.errors import FileError, UsageError, unknown
@@ -38,12 +38,17 @@ class Lineup(NamedTuple):
     errors: list[str]
     doubts: list[str]
 
+    def reads(self) -> Iterator[str | None]:
+        yield from (self.clean, *self.systems.values())
+        for item in self.items:
+            yield from (item.reference, *(output.path for output in item.outputs.values()))
+
     def label_of(self, system: str) -> str:
         """From its label or its path."""
         by_path = {path: label for label, path in self.systems.items()}
         if (label := spelt(system, self.systems)) in self.systems:
             return label
-        if (path := os.path.abspath(system)) in by_path:
+        if (path := absolute(system)) in by_path:
             return by_path[path]
         if label == UNPROCESSED:
             raise UsageError(f"the baseline {UNPROCESSED} is the input; give it with --noisy")
@@ -55,8 +60,8 @@ def line_up(
 ) -> Lineup:
     """One tree may lie inside another, and so may `folder`, which is for the results."""
     paths = ({UNPROCESSED: noisy} if noisy else {}) | _labelled(systems)
-    roots = {label: os.path.abspath(path) for label, path in paths.items()}
-    reference = reference and os.path.abspath(reference)
+    roots = {label: absolute(path) for label, path in paths.items()}
+    reference = reference and absolute(reference)
     trees = [folder, *roots.values(), *filter(None, [reference])]
     clean = find(reference, trees) if reference else None
     listings = {label: find(root, trees) for label, root in roots.items()}
@@ -68,8 +73,8 @@ def line_up(
 
 def _labelled(systems: Sequence[str]) -> dict[str, str]:
     """By the last part of the path, or by all of it where that would not tell them apart."""
-    short = {path: os.path.basename(os.path.abspath(path)) for path in systems}
-    if len(set(map(os.path.abspath, systems))) < len(systems):
+    short = {path: os.path.basename(absolute(path)) for path in systems}
+    if len(set(map(absolute, systems))) < len(systems):
         raise UsageError("a system is given twice; give each once")
     counts = Counter([UNPROCESSED, *short.values()])
     return {

@@ -9,7 +9,8 @@ from kse_cli.metrics.names import main_metric, noise_measure, numeric
 from kse_cli.reports.sheets import title_of
 from kse_cli.reports.statistics import SENTENCE, Row, grouped
 from kse_cli.reports.tables import UNPROCESSED, Table
-from kse_cli.tasks.evaluate.run import Pair, Scored
+from kse_cli.tasks.evaluate.pairs import Pair
+from kse_cli.tasks.evaluate.run import Scored
 from kse_cli.tasks.scoring import sentence_of
 
 if TYPE_CHECKING:  # most runs draw nothing, and need not wait for Matplotlib

@@ -42,6 +42,7 @@ class Experiment:
     metrics: tuple[str, ...]
     rank_by: str
     baseline: Setting | None
+    configs: list[str]  # the files or presets that the entries name
 
 
 def load(path: str | None, flags: Mapping[str, Any], folder: str) -> Experiment:
@@ -144,6 +145,7 @@ def _checked(described: Mapping[str, Any], folder: str) -> Experiment:
         metrics,
         rank_by,
         expanded.named(baseline) if baseline else None,
+        [entry.config for entry in entries if entry.config],
     )
 
 
@@ -157,4 +159,4 @@ def _entry(described: Any) -> Entry:
     reserved = [key for key in _ENTRY_KEYS if key not in known]  # a plug-in may have a `label`
     values = with_keys_spelt({key: own[key] for key in own if key not in reserved}, known)
     label = _single(own, "label", "").strip() if "label" in reserved else ""
-    return Entry(config or name, label, name, base, {k: _listed(v) for k, v in values.items()})
+    return Entry(config, label, name, base, {k: _listed(v) for k, v in values.items()})

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kse_cli import atomic
+from kse_cli.batch.discovery import absolute
 from kse_cli.engine.identity import identity
 from kse_cli.methods.config import SWEEP_WINNER, as_dict, as_text, as_yaml
 from kse_cli.metrics.names import noise_measure, numeric
@@ -16,12 +17,19 @@ from kse_cli.reports.clips import Source
 from kse_cli.reports.ranking import Ranking
 from kse_cli.reports.statistics import SENTENCE, Mean, Row
 from kse_cli.reports.tables import UNPROCESSED
-from kse_cli.tasks.journal import Journal
+from kse_cli.tasks.journal import JOURNAL, Journal
 from kse_cli.tasks.noises import Mixing
 from kse_cli.tasks.sweep.curves import against_settings
 from kse_cli.tasks.sweep.experiment import Experiment
 from kse_cli.tasks.sweep.run import Case
 from kse_cli.tasks.sweep.settings import Setting
+
+_MANIFEST = "sweep.json"
+
+
+def report_paths(folder: str, plot_formats: Sequence[str]) -> list[str]:
+    own = (os.path.join(folder, name) for name in (SWEEP_WINNER, _MANIFEST, JOURNAL))
+    return [*own, *results.paths(folder, plot_formats)]
 
 
 def _ceilings(settings: Sequence[Setting]) -> set[str]:
@@ -78,7 +86,7 @@ class Findings:
         return Mean.of(self.ranking.rows[self.best.title], self.experiment.rank_by).n > 0
 
     def write(self, folder: str, plot_formats: Sequence[str]) -> None:
-        self.journal.write_manifest("sweep.json", self._manifest())
+        self.journal.write_manifest(_MANIFEST, self._manifest())
         if self.has_winner and self.best.method:
             with atomic.writing(os.path.join(folder, SWEEP_WINNER)) as file:
                 file.write(as_yaml(self.best.method).encode())
@@ -96,8 +104,8 @@ class Findings:
     def _manifest(self) -> dict[str, Any]:
         plan = self.experiment
         return {
-            "clean": plan.clean and os.path.abspath(plan.clean),
-            "noisy": list(map(os.path.abspath, plan.noisy)),
+            "clean": plan.clean and absolute(plan.clean),
+            "noisy": list(map(absolute, plan.noisy)),
             "mixed": {mixing.name: mixing.recipe for mixing in plan.mixings},
             "metrics": plan.metrics,
             "rank_by": plan.rank_by,

@@ -4,7 +4,7 @@ import functools
 import os
 import posixpath
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,11 +12,12 @@ from kse_cli.arrays import Floats
 from kse_cli.audio import read, write
 from kse_cli.audio.formats import Info
 from kse_cli.batch import records
-from kse_cli.batch.discovery import Listing, find
-from kse_cli.batch.pairing import Partners
+from kse_cli.batch.discovery import Listing, absolute, find
+from kse_cli.batch.outputs import folded
+from kse_cli.batch.pairing import Partners, doubt
 from kse_cli.batch.records import digest
 from kse_cli.batch.workers import Failure, Workers, attempt
-from kse_cli.engine.enhancer import Enhancer
+from kse_cli.engine.enhancer import Enhancer, Replay
 from kse_cli.engine.identity import identity
 from kse_cli.errors import FileError, UsageError
 from kse_cli.methods.config import as_dict
@@ -40,7 +41,7 @@ class Signals(NamedTuple):
         """In blocks: a single one, if there is a reference."""
         enhancer = setting.method and Enhancer(setting.method)
         if isinstance(self.noisy, Info):
-            blocks = intact_blocks(self.noisy)
+            blocks = Replay(functools.partial(intact_blocks, self.noisy))
             return enhancer.stream(blocks, self.rate, self.channels, None) if enhancer else blocks
         clean = self.clean if setting.oracle else None
         return [enhancer.whole(self.noisy, self.rate, clean=clean) if enhancer else self.noisy]
@@ -74,11 +75,16 @@ class Job(NamedTuple):
     wanted: list[tuple[Setting, tuple[str, ...]]]  # with the metrics that each lacks
 
 
-def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
-    """The cases, and the files that had to be left out."""
+class Corpus(NamedTuple):
+    cases: list[Case]
+    problems: list[str]  # of files that had to be left out
+    doubts: list[str]
+
+
+def gather(experiment: Experiment, folder: str) -> Corpus:
     trees = [folder, *experiment.noisy, *filter(None, [experiment.clean])]  # one may hold another
-    clean = find(os.path.abspath(experiment.clean), trees) if experiment.clean else Listing("")
-    found, problems = [], list(clean.errors)
+    clean = find(absolute(experiment.clean), trees) if experiment.clean else Listing("")
+    found, problems, doubts = [], list(clean.errors), []
     cached_digest = functools.cache(digest)
 
     def add(condition: str, name: str, reference: str | None, noisy: str | Mixing) -> None:
@@ -89,7 +95,7 @@ def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
         sentence = sentence_of(reference or name, speech)
         found.append(Case(condition, name, reference, noisy, content, sentence))
 
-    roots = list(dict.fromkeys(map(os.path.abspath, experiment.noisy)))
+    roots = list(dict.fromkeys(map(absolute, experiment.noisy)))
     titles = [os.path.basename(root) for root in roots]
     partners = Partners(clean)
     for root, title in zip(
@@ -98,9 +104,12 @@ def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
         noisy = find(root, excluding=trees)
         problems += noisy.errors
         for name in noisy.names:
-            parts = [title] * (len(roots) > 1) + name.split("/")[:-1]
+            parts = ([title] if len(roots) > 1 else []) + name.split("/")[:-1]
             try:
-                reference = clean.path(partners.of(name)) if experiment.clean else None
+                reference = None
+                if experiment.clean:
+                    reference = clean.path(partner := partners.of(name))
+                    doubts += doubt(name, partner)
                 add("/".join(parts) or title, name, reference, noisy.path(name))
             except FileError as error:
                 problems.append(f"{noisy.path(name)}: {error}")
@@ -115,21 +124,47 @@ def cases(experiment: Experiment, folder: str) -> tuple[list[Case], list[str]]:
     order = {
         name: rank for rank, name in enumerate(dict.fromkeys(case.condition for case in found))
     }
-    return sorted(found, key=lambda case: order[case.condition]), problems
+    return Corpus(sorted(found, key=lambda case: order[case.condition]), problems, doubts)
+
+
+def reads(experiment: Experiment, cases: Iterable[Case]) -> Iterator[str | None]:
+    yield from (*experiment.configs, experiment.clean, *experiment.noisy)
+    for noise in {mixing.noise for mixing in experiment.mixings}:
+        yield from noise.files
+    for case in cases:
+        yield from (case.clean, case.noisy if isinstance(case.noisy, str) else None)
+
+
+def kept_paths(folder: str, experiment: Experiment, cases: Sequence[Case]) -> Iterator[str]:
+    """Where `--keep-audio` writes."""
+    owners: dict[str, Setting] = {}
+    for setting in experiment.settings:
+        if (owner := owners.setdefault(folded(_folder_name(setting)), setting)) != setting:
+            raise UsageError(
+                f"'{owner.label}' and '{setting.label}' would keep their audio in one folder; "
+                "give one of them another label"
+            )
+    return (_kept_path(folder, s, case) for s in experiment.settings for case in cases)
+
+
+def _folder_name(setting: Setting) -> str:
+    name = re.sub(r"[^\w=.+-]", "_", setting.label)[:200]
+    return name if name.strip(".") else f"_{name}_"  # `..` would lead out
+
+
+def _kept_path(folder: str, setting: Setting, case: Case) -> str:
+    name = posixpath.basename(case.name) if isinstance(case.noisy, str) else case.name
+    name = name if name.endswith(".wav") else f"{name}.wav"
+    condition = os.path.splitdrive(case.condition)[1].lstrip("/\\")
+    return os.path.join(folder, "audio", _folder_name(setting), condition, name)
 
 
 def _kept(folder: str, setting: Setting, case: Case) -> tuple[str, dict[str, Any]]:
     """Where a signal is kept, and the recipe that proves a file there to be that signal."""
-    name = posixpath.basename(case.name) if isinstance(case.noisy, str) else case.name
-    name = name if name.endswith(".wav") else f"{name}.wav"
-    title = re.sub(r"[^\w=.+-]", "_", setting.label)[:200]
-    path = os.path.join(
-        folder, "audio", title, os.path.splitdrive(case.condition)[1].lstrip("/\\"), name
-    )
-    if setting.method is None:
-        return path, {"input": case.content, "config": {}}
-    made_by = {"config": as_dict(setting.method), "code": identity(setting.method)}
-    return path, {"input": case.content, **made_by}
+    recipe: dict[str, Any] = {"input": case.content, "config": {}}
+    if setting.method:
+        recipe |= {"config": as_dict(setting.method), "code": identity(setting.method)}
+    return _kept_path(folder, setting, case), recipe
 
 
 def missing(
@@ -154,7 +189,10 @@ def _score_job(keep_in: str | None, job: Job) -> list[Scores | Failure]:
         blocks = signals.output(setting)
         if keep_in:
             path, recipe = _kept(keep_in, setting, job.case)
-            like = Info(path, signals.rate, signals.channels, 0, "WAV", "FLOAT")
+            channels = signals.channels
+            if setting.method:
+                channels = Enhancer(setting.method).channels(channels)
+            like = Info(path, signals.rate, channels, 0, "WAV", "FLOAT")
             records.produce(
                 path,
                 recipe,

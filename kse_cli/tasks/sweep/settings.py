@@ -21,11 +21,15 @@ MOST_SETTINGS = 10_000
 class Entry(NamedTuple):
     """One of an experiment's `methods`."""
 
-    source: str  # the config that it names, or else the method
+    config: str | None
     label: str  # may be empty
     method: str
     base: dict[str, Any]  # the config's settings
     axes: dict[str, list[Any]]  # the values to cross
+
+    @property
+    def source(self) -> str:
+        return self.config or self.method
 
 
 class Setting(NamedTuple):
