@@ -111,7 +111,7 @@ def _announce(findings: "Findings", pairing: "Pairing") -> None:
     rows = findings.rows
     for failed in (True, False):
         first_few(
-            f"{row['file']}: {note}"
+            note if failed and row["file"] in note else f"{row['file']}: {note}"
             for row in rows
             if findings.results[row["file"]].failed == failed
             and (note := scoring.own_part(row["note"]))

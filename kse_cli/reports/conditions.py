@@ -102,7 +102,7 @@ def _sections(
     def column_of(files: list[int]) -> dict[str, Cell]:
         cells, standings = dict.fromkeys(ranking.order, Cell("-")), {}
         for name, rows in ranking.counted.items():
-            if scores := [rows[at][metric] for at in files if rows[at][metric] is not None]:
+            if scores := [rows[at][metric] for at in files if rows[at].get(metric) is not None]:
                 shortfall = "" if len(scores) == len(files) else f" (n={len(scores)})"
                 cells[name] = Cell(mean := printed(fmean(scores), metric), shortfall=shortfall)
                 if name not in ranking.ceilings:

@@ -1,5 +1,6 @@
 import pytest
 
+from kse_cli.batch import pairing
 from kse_cli.batch.discovery import Listing
 from kse_cli.batch.pairing import Partners
 from kse_cli.errors import FileError
@@ -13,6 +14,8 @@ CLEAN = [
     "p2.wav",
     "p2_001.wav",
     "caf\u00e9.wav",
+    "clean_fileid_7.wav",
+    "clean_fileid_70.wav",
 ]
 
 
@@ -25,6 +28,8 @@ CLEAN = [
         ("car/sp01_car_sn5.wav", "sp01.wav"),
         ("sp10-enhanced.wav", "sp10.wav"),
         ("p2_001_noisy.wav", "p2_001.wav"),
+        ("book_fan_snr5_fileid_7.wav", "clean_fileid_7.wav"),
+        ("book_00013_snr-3_tl-22_fileid_70_enhanced.flac", "clean_fileid_70.wav"),
         ("cafe\u0301.wav", "caf\u00e9.wav"),
     ],
 )
@@ -33,8 +38,26 @@ def test_pairs(name, partner):
 
 
 @pytest.mark.parametrize(
-    ("name", "why"), [("sp100.wav", "unpaired"), ("sp1a.wav", "unpaired"), ("c/x.wav", "ambiguous")]
+    ("name", "why"),
+    [
+        ("sp100.wav", "unpaired"),
+        ("sp1a.wav", "unpaired"),
+        ("c/x.wav", "ambiguous"),
+        ("book_fileid_700.wav", "unpaired"),
+    ],
 )
 def test_no_guessing(name, why):
     with pytest.raises(FileError, match=why):
         Partners(Listing("clean", CLEAN)).of(name)
+
+
+def test_the_whole_folder_beats_one_that_only_ends_alike():
+    assert Partners(Listing("clean", ["a/b/x.wav", "b/x.wav"])).of("b/x.flac") == "b/x.wav"
+
+
+def test_a_name_is_read_once_however_many_share_its_stem(monkeypatch):
+    read, parts = [], pairing._parts
+    monkeypatch.setattr(pairing, "_parts", lambda name: read.append(name) or parts(name))
+    partners = Partners(Listing("clean", [f"{speaker}/1.wav" for speaker in range(300)]))
+    assert all(partners.of(f"car/{n}/1.flac") == f"{n}/1.wav" for n in range(300))
+    assert len(read) == 600

@@ -59,6 +59,17 @@ def test_a_system_that_may_be_as_good_is_marked(trees):
     ]
 
 
+def test_a_baseline_is_named_by_its_label_or_path(trees):
+    out = kse("compare", "clean", "ours", "theirs", "--baseline", "./theirs/", *OPTIONS).out
+    gap = table("versus/differences.csv")[0]
+    assert (gap["system"], gap["baseline"], float(gap["difference"]) > 2) == (
+        "ours",
+        "theirs",
+        True,
+    )
+    assert "snr less theirs" in out
+
+
 def test_failing_on_the_hard_files_gains_nothing(trees):
     for name in ("car/s3_car", "bus/s3_bus"):
         Path(f"theirs/{name}_enhanced.flac").unlink()
@@ -71,6 +82,12 @@ def test_failing_on_the_hard_files_gains_nothing(trees):
     assert "2 rows failed" in said
     for text in (said, Path("versus/table.md").read_text("utf-8")):
         assert "theirs lacks scores for 4 of 8 files" in text
+
+
+def test_a_table_never_lands_on_a_recording(trees):
+    Path("versus").mkdir()
+    Path("versus/conditions.md").hardlink_to("ours/car/s0_car.wav")
+    assert "never written to" in kse("compare", "clean", "ours", *OPTIONS, status=2).err
 
 
 def test_only_new_and_changed_files_are_scored(trees):
@@ -119,6 +136,8 @@ def test_a_stored_comparison_still_opens(here, no_report):
         (["clean", "ours", "ours/"], "given twice"),
         (["clean", "ours", "nowhere"], "nowhere: no such file"),
         (["clean", "ours/car", "theirs", "--noisy", "noisy/bus"], "no file is in every folder"),
+        (["clean", "ours", "--baseline", "our"], "Did you mean 'ours'"),
+        (["clean", "ours", "--baseline", "unprocessed"], "give it with --noisy"),
         (["theirs", "ours", "clean"], "the reference comes first"),
     ],
 )

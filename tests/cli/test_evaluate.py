@@ -7,6 +7,7 @@ import pytest
 import soxr
 from scipy import stats
 
+from kse_cli.metrics.names import DNSMOS
 from tests.support import RATE, kse, table, write
 
 
@@ -125,3 +126,37 @@ def test_without_the_mos_extra(here, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     assert "'mos' extra" in kse("evaluate", "noisy.wav", status=2).err
     assert "covl" in kse("evaluate", "clean.wav", "noisy.wav", "--metrics", "all").out
+
+
+def test_a_noisy_file_of_another_folder_gives_no_gain(here, clean, noisy):
+    write("clean/a.wav", clean[9000:12000])
+    for name in ("out/bus", "out/car", "noisy/car", "renamed/auto"):
+        write(f"{name}/a.wav", noisy[9000:12000])
+    said = kse("evaluate", "clean", "out", "--noisy", "noisy", "-o", "s.csv", status=1).err
+    assert "bus/a.wav: its noisy input is missing" in said
+    assert [row["snr_gain"] for row in table("s.csv")] == ["", "0.0"]
+    assert "of another folder" in kse("evaluate", "clean", "out", "--noisy", "renamed").err
+
+
+def test_a_list_is_scored_and_its_bad_lines_fail_alone(here, monkeypatch):
+    ratings = dict.fromkeys(DNSMOS, 3.0)
+    monkeypatch.setattr("kse_cli.metrics.scores.dnsmos", lambda *_: ratings)  # which is slow
+    Path("lists").mkdir()
+    shutil.copy("noisy.wav", "lists/talk.wav")
+    Path("lists/wav.scp").write_text("a talk.wav\nb gone.wav\nc touch ran |\n")
+    said = kse("evaluate", "--list", "lists/wav.scp", "-o", "s.csv", status=1).err
+    scores = {row["file"]: row["dnsmos_ovrl"] for row in table("s.csv")}
+    assert (scores.pop("lists/talk.wav"), list(scores.values())) == ("3.0", ["", ""])
+    assert "line 2" in said and "line 3" in said
+    assert "never written to" in kse("evaluate", "--list", "s.csv", "-o", "s.csv", status=2).err
+    assert "no reference" in kse("evaluate", "clean.wav", "--list", "s.csv", status=2).err
+
+
+def test_without_pesq_its_cells_are_empty_and_one_message_says_why(trees, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pesq", None)
+    said = kse("evaluate", "clean", "out", "--metrics", "csig", "-o", "s.csv").err
+    assert (said.count("not installed"), said.count("pip install pesq")) == (1, 1)
+    for row in table("s.csv"):
+        assert (row["pesq"], row["pesq_mode"], row["csig"]) == ("", "", "")
+        assert row["note"] == "pesq, csig: the pesq package is not installed"
+        assert float(row["stoi"]) > 0.5

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import stats
 
 from kse_cli.methods.config import as_dict, configure
+from kse_cli.reports import html
 from kse_cli.tasks import scoring
 from kse_cli.tasks.sweep import experiment
 from tests.support import ROOT, kse, read, start, table, wait_until, write
@@ -104,6 +106,8 @@ def test_a_yaml_experiment_on_existing_folders(speech):
         (["--grid", "bnads=2"], "Did you mean 'bands'"),
         (["--noise", __file__], "not audio"),
         (["--rank-by", "psq"], "Did you mean 'pesq'"),
+        (["--baseline", "unprocesed"], "Did you mean 'unprocessed'"),
+        (["--baseline", "subband-kf", "--grid", "bands=2,4"], "such as 'subband-kf bands=2'"),
         (
             ["--grid", "step=" + "0," * 200 + "0", "--grid", "alpha=" + "0," * 200 + "0"],
             "over the limit",
@@ -210,3 +214,58 @@ def test_with_no_reference_dnsmos_ranks_the_engines_options(here, noisy):
 )
 def test_what_needs_a_reference_says_so(options, message, here):
     assert message in kse("sweep", "--noisy", "noisy.wav", *options, "--dry-run", status=2).err
+
+
+def test_each_point_of_a_curve_is_a_row_of_the_table(speech, monkeypatch):
+    pages = []
+    monkeypatch.setattr(html, "write", lambda _, **page: pages.append(page))
+    Path("e.yaml").write_text(
+        "clean: speech/s0.wav\nnoise: white\nsnr: 5\nrank_by: snr\nbaseline: Gentle\nmethods:\n"
+        "- {label: Gentle, method: mmse-stsa, max_attenuation: 2}\n"
+        "- {label: MMSE, method: mmse-stsa, max_attenuation: [12, 2], oracle_noise: [no, yes]}\n"
+    )
+    kse("sweep", "e.yaml", "-o", "runs", "-j1")
+    snrs = {row["setting"]: float(row["snr"]) for row in table("runs/summary.csv")}
+    assert len(snrs) == 6
+    assert [name.endswith("true") for name in snrs] == [False] * 4 + [True] * 2
+    [figure] = (chart.figure for chart in pages[0]["charts"] if chart.name == "max_attenuation")
+    axes, names = figure.axes[0], [text.get_text() for text in figure.legends[0].texts]
+    assert names == ["MMSE oracle_noise=false", "MMSE oracle_noise=true (oracle)"]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Max attenuation", "SNR (dB)")
+    lines = [bars.lines[0] for bars in axes.containers]
+    for line, known in zip(lines, ("false", "true"), strict=True):
+        rows = [snrs[f"MMSE max_attenuation={x} oracle_noise={known}"] for x in (2, 12)]
+        assert list(line.get_ydata()) == pytest.approx(rows, abs=1e-5)
+    assert lines[0].get_marker() != lines[1].get_marker()
+    assert lines[0].get_linestyle() != lines[1].get_linestyle()
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ("{method: dual-kf, label: A}, {method: sad-itkf, label: A}", "two rows would be called"),
+        ("{method: dual-kf, label: A}, {method: sad-itkf, label: a}", "audio in one folder"),
+        ("{config: runs/best.yaml}", "best.yaml: it is an input"),
+    ],
+)
+def test_nothing_is_written_over(entries, message, here):
+    Path("runs").mkdir()
+    Path("runs/best.yaml").write_text("method: dual-kf\n")
+    Path("e.yaml").write_text(f"clean: clean.wav\nnoisy: noisy.wav\nmethods: [{entries}]")
+    assert message in kse("sweep", "e.yaml", "-o", "runs", "--keep-audio", status=2).err
+    assert os.listdir("runs") == ["best.yaml"]
+
+
+def test_without_pesq_stoi_ranks_and_pesq_is_added_once_it_is_there(speech, monkeypatch):
+    command = "sweep", "--clean=speech/s0.wav", "--noise=white", "--snr=5", "-mmmse-stsa", "-oruns"
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "pesq", None)
+        result = kse(*command)
+        assert result.out.startswith("Ranked by stoi")
+        assert result.err.count("not installed") == 1
+        assert configure(None, "runs/best.yaml", {}).name == "mmse-stsa"
+        assert "0 to compute" in kse(*command, "--dry-run").out
+    assert kse(*command).out.startswith("Ranked by pesq")
+    assert [(float(r["pesq"]) > 1, r["note"]) for r in table("runs/results.csv")] == [
+        (True, "")
+    ] * 2

@@ -30,6 +30,11 @@ def test_ratings_are_those_recorded_from_speechmos_0_0_1_1(signal, rate, expecte
     assert "speechmos" not in sys.modules
 
 
+def test_an_inverted_pair_is_rated_as_it_sounds(noisy):
+    found = dnsmos.dnsmos([np.outer(noisy, [1, -1])], RATE)
+    assert found["dnsmos_ovrl"] == pytest.approx(1.7029, abs=0.001)  # as `noisy` alone
+
+
 def test_an_hour_takes_the_memory_of_seconds():
     block = white((10 * RATE, 1))
     tracemalloc.start()

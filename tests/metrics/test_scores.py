@@ -5,7 +5,8 @@ import pytest
 import soxr
 
 from kse_cli import evaluate
-from kse_cli.metrics import pesq
+from kse_cli.metrics import pesq, ratios
+from kse_cli.metrics.channels import mono_mix
 from tests.support import RATE, read, snr, table, white
 
 
@@ -151,3 +152,31 @@ def test_integers_and_floats_come_to_one_scale(scaled, clean, noisy):
 def test_dnsmos_takes_integers_at_their_full_scale(noisy):
     found = evaluate(None, (noisy * 2**15).astype(np.int16), RATE)
     assert found["dnsmos_ovrl"] == pytest.approx(1.7029, abs=0.001)  # by speechmos 0.0.1.1
+
+
+def test_the_papers_segsnrs_have_no_limits_and_differ_in_their_pauses():
+    levels = np.repeat([1, 0.01, 0.001, 0], 1280)  # 40 dB apart, then 20, then silence
+    found = [
+        f(levels, levels + 0.01, RATE) for f in (ratios.segsnr_active, ratios.segsnr_unlimited)
+    ]
+    assert found == pytest.approx([(40 + 0) / 2, (40 + 0 - 20) / 3])
+
+
+@pytest.mark.parametrize("gains", [(1, -1), (0, 1), (1, -1, 0, 1), (1, 1)])
+def test_inverted_and_dead_channels_do_not_spoil_a_mix(gains, clean, noisy):
+    clean, noisy = clean[9000:12000], noisy[9000:12000]
+    expected = pytest.approx(snr(clean, noisy), abs=1e-4)
+    assert evaluate(clean, np.outer(noisy, gains), RATE)["snr"] == expected
+    assert evaluate(np.outer(clean, gains), noisy, RATE)["snr"] == expected
+
+
+def test_unrelated_channels_are_simply_averaged():
+    audio = white((1000, 4))
+    np.testing.assert_allclose(mono_mix(audio), audio.mean(axis=1), atol=1e-6)
+
+
+def test_a_beamformers_output_meets_the_microphone_that_it_follows(clean, noisy):
+    array = np.stack([clean[9000 + late :][:3000] for late in (7, 0, 13)], axis=1)
+    found = evaluate(array, noisy[9000:12000], RATE)
+    assert found["snr"] == pytest.approx(snr(array[:, 1], noisy[9000:12000]), abs=1e-4)
+    assert "the reference's channel 2" in found["note"]

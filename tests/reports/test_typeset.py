@@ -4,6 +4,7 @@ import subprocess
 import pytest
 
 from kse_cli.reports import typeset
+from kse_cli.reports.sheets import Cell, Line, Section, Sheet
 from kse_cli.reports.statistics import Mean
 from kse_cli.reports.tables import Table
 
@@ -35,10 +36,13 @@ def test_latex_has_marks_and_keeps_names_as_text():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_and_fits_the_page(tmp_path):
-    table = typeset.latex([TABLE.sheet("† and ‡ at 5 %")])
+    lines = [Line(f"subband-kf bands={n} order=1", [Cell("-10.25")] * 12) for n in range(30)]
+    tall = Sheet(["Setting", *["−5 dB"] * 12], [Section("car", lines)] * 2, "SNR")
+    table = typeset.latex([TABLE.sheet("† and ‡ at 5 %"), tall])
     start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "paper.tex").write_text(f"{start}\n{table}\\end{{document}}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "paper"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
     assert "Overfull" not in result.stdout
+    assert "Float too large" not in result.stdout
