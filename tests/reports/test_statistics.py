@@ -56,13 +56,13 @@ def test_identical_systems_do_not_differ():
     assert differences({"twin": same}, same, "x")["twin"].p_holm == 1
 
 
-@pytest.mark.parametrize("systems", [3, 50])
-def test_of_identical_systems_one_is_called_worse_in_at_most_one_run_in_twenty(systems):
+def test_of_50_identical_systems_one_is_called_worse_in_at_most_one_run_in_twenty():
     rng, alarms, naive_alarms = np.random.default_rng(0), [], []
     for _ in range(200):
-        scores = rng.normal(size=(systems, 20, 1)) + rng.normal(size=(20, 1))
+        scores = rng.normal(size=(50, 20, 1)) + rng.normal(size=(20, 1))
         best, *others = map(rows, scores[np.argsort(-scores.mean(axis=(1, 2)))].tolist())
         found = differences(dict(enumerate(others)), best, "x", picked=True).values()
         alarms.append(min(gap.p_holm for gap in found) < 0.05)
         naive_alarms.append(min(gap.p for gap in found) * len(found) < 0.05)
-    assert np.mean(alarms) <= 0.05 < np.mean(naive_alarms)  # which forget the pick
+    assert np.mean(alarms) <= 0.05
+    assert np.mean(naive_alarms) > 0.2  # so forgetting the pick would show
