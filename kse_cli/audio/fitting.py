@@ -2,13 +2,14 @@
 
 import bisect
 import dataclasses
+import importlib.util
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.audio import layouts, pcm, resample
-from kse_cli.audio.containers import wav
+from kse_cli.audio.containers import id3, mp3, wav
 from kse_cli.audio.formats import (
     CODEC_RATES,
     HEADERLESS,
@@ -33,13 +34,14 @@ _STAND_INS = {
     "ALAC_24": ("PCM_24",),
     "ALAC_32": ("PCM_32", "PCM_24"),
 }
+_AMBISONIC = 2  # Opus's mapping family
 # Those beyond the usual ones that decoders recognise in AAC.
 _AAC_LAYOUTS = tuple(map(layouts.parse, ["FL FR LFE", "FL FR BC", "FL FR FC BC"]))
 
 
 def fitted(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Track:
     """What the output will be, and the audio to match."""
-    file_format, subtype = _encoding(name, source)
+    file_format, subtype = encoding(name, source)
     rates = CODEC_RATES.get(subtype) or CODEC_RATES.get(file_format) or [source.rate]
     rate = rates[min(bisect.bisect_left(rates, source.rate), len(rates) - 1)]
     if rate != source.rate:
@@ -48,33 +50,60 @@ def fitted(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Trac
     lossy = subtype in CODEC_RATES
     if lossy and source.subtype in pcm.BITS and extension(source.path) == extension(name):
         warn(f"it is lossless, and its output is {subtype}; to keep all of it, write FLAC or MKV")
-    if source.kbps and not lossy:
-        warn("its output is lossless, so --bitrate has nothing to set")
     if file_format == "RAW" and not source.raw_type and not source.raw:
         warn(f"its output is {raw_type(source)}, {source.channels} channel(s) at {rate} Hz")
     if subtype not in pcm.FLOATS:
         audio = _within_full_scale(audio, warn)
 
+    # Only FFmpeg's encoder can leave Opus's channels nameless.
+    keeps_mapping = subtype == "OPUS" and importlib.util.find_spec("av")
+    mapping = source.mapping if keeps_mapping else 0
     speakers = layouts.checked(source.layout, source.channels)
-    layout = _nearest_layout(speakers, source.channels, file_format, subtype)
+    layout = () if mapping else _nearest_layout(speakers, source.channels, file_format, subtype)
     if speakers and not layouts.alike(speakers, layout):
         warn(
             f"this format cannot name its speakers ({' '.join(speakers)}), so they become "
             f"{' '.join(layout) or 'nameless'}; WAV and FLAC can"
         )
+    elif source.mapping and (layout or file_format == "FLAC") and 2 < source.channels <= 8:
+        warn("its channels are not speakers, but this format names them so; WAV does not")
+    elif source.mapping == _AMBISONIC != mapping:
+        warn("its output is not marked as ambisonic; only Opus is")
     if speakers and layout and (order := layouts.order(speakers, layout)) != sorted(order):
         audio = (block[:, order] for block in audio)
 
+    like = dataclasses.replace(source, path=name, format=file_format, subtype=subtype, rate=rate)
+    kbps = source.kbps and _nearest_bit_rate(like, source.kbps, warn)
     tags = source.tags
     if source.wav and file_format != "WAV":
         from kse_cli.audio.codecs import sndfile
 
-        tags = (sndfile.probe(source.path) or source).tags
-    like = dataclasses.replace(source, path=name, format=file_format, subtype=subtype)
-    return dataclasses.replace(like, rate=rate, layout=layout, tags=tags), audio
+        tags = (sndfile.probe(source.path) or source).tags | id3.fields(source.id3)
+    return dataclasses.replace(like, layout=layout, tags=tags, mapping=mapping, kbps=kbps), audio
 
 
-def _encoding(name: str, source: Info) -> tuple[str, str]:
+def _nearest_bit_rate(like: Info, asked: int, warn: Warn) -> int | None:
+    if like.subtype == "MPEG_LAYER_III":
+        kbps = min(mp3.bit_rates(like.rate), key=lambda each: abs(each - asked))
+    elif like.subtype == "OPUS":
+        kbps = min(max(asked, 6 * like.channels), 256 * like.channels)
+    elif like.subtype == "AAC":  # 6 bits a sample is the most that its frames hold
+        kbps = min(asked, 6 * like.rate * like.channels // 1000)
+    elif like.subtype == "VORBIS":
+        from kse_cli.audio.codecs import sndfile
+
+        kbps = sndfile.vorbis_kbps(like)
+        kbps = asked if abs(kbps - asked) < asked / 20 else kbps
+    else:
+        warn("its output is lossless, so --bitrate has nothing to set")
+        return None
+    if kbps != asked:
+        used = f"{kbps} kbit/s" if kbps else "the usual quality"
+        warn(f"this format lacks {asked} kbit/s at {like.rate} Hz, so its output has {used}")
+    return kbps or None
+
+
+def encoding(name: str, source: Info) -> tuple[str, str]:
     """The format and subtype. Opus stays Opus, and lossless stays lossless, where they can."""
     if muxer := VIDEO.get(extension(name)):
         return muxer, _beside_picture(muxer, source)

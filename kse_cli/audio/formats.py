@@ -1,9 +1,11 @@
 """What kse knows of file formats, and of one file."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from kse_cli.arrays import Floats
+from kse_cli.audio.containers.comments import Comments
+from kse_cli.audio.containers.tags import Chapter, Chapters
 from kse_cli.audio.containers.wav import WavHeader
 from kse_cli.audio.layouts import Layout
 
@@ -92,14 +94,6 @@ def extension(name: str) -> str:
     return suffix.lower() if stem else ""
 
 
-def tag_text(stored: bytes) -> str:
-    """Tags that are not UTF-8 are nearly always Windows-1252."""
-    try:
-        return stored.decode()
-    except UnicodeDecodeError:
-        return stored.decode("cp1252", "replace")
-
-
 def is_lossy(name: str) -> bool:
     """Whether an output by this name may be."""
     return extension(name) in VIDEO or WRITABLE.get(extension(name), ("", None))[1] is not None
@@ -137,12 +131,42 @@ class Info:
     track: int = 0  # among the file's sound tracks
     track_names: tuple[str, ...] = ()  # of all of them, where the format can hold several
     start: float = 0  # the time of the first sample, on the clock of the picture
+    chapters: Chapters = ()
+    id3: bytes = b""  # the whole tag
+    comments: Comments = ()  # all those of FLAC or Ogg
+    mapping: int = 0  # Opus's family, where its channels are not speakers: 2 or 255
+    window: tuple[float, float] | None = None  # of an excerpt, on the same clock as `start`
     kbps: int | None = None  # asked of a lossy output
     raw_type: str | None = None  # asked of a headerless output
 
     @property
     def seconds(self) -> float:
         return self.frames / self.rate
+
+    def with_channels(self, channels: int) -> "Info":
+        """After they were mixed, which leaves them no speakers."""
+        return replace(self, channels=channels, layout=(), mapping=0)
+
+    def excerpt(self, start: float, stop: float) -> "Info":
+        """Of the part between two times in seconds."""
+        first, last = (round(min(time * self.rate, 2**62)) for time in (start, stop))
+        chapters = tuple(
+            Chapter(max(begin - start, 0), min(end, stop) - start, title)
+            for begin, end, title in self.chapters
+            if begin < stop and end > start
+        )
+        return replace(
+            self,
+            frames=len(range(self.frames)[first:last]),
+            wav=self.wav and self.wav.from_frame(first),
+            start=self.start + start,
+            chapters=chapters,
+            window=(self.start + start, self.start + stop),
+        )
+
+    def of_track(self, message: str) -> str:
+        """With the track's number, if there are several."""
+        return f"sound track {self.track + 1}: {message}" if self.track_names[1:] else message
 
 
 def raw_type(info: Info) -> str:

@@ -8,13 +8,26 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kse_cli.arrays import Floats, Ints
-from kse_cli.audio.formats import Info
-from kse_cli.audio.loudness import TAPS, integrated, pieces, true_peaks
+from kse_cli.audio.formats import Info, Track
+from kse_cli.audio.loudness import TAPS, integrated, pieces, short_powers, true_peaks
 
 _HIGHEST_PEAK = -1.15  # dBTP: -1, less what two meters may differ by
 _CLOSE_ENOUGH = 0.1  # LU
 _DUCK_SECONDS = 0.02
 _LOCAL_TRIES = 3  # after which the whole ceiling gives way to the worst overshoot
+_SPEECH_HOPS = 2  # of 100 ms, that stand out and are kept
+_STANDS_OUT = 10 ** (6 / 10)  # over the pauses
+_IS_KEPT = 10 ** (-9 / 10)  # of the input's power
+
+
+def has_speech(original: Track, cleaned: Track) -> bool:
+    """Steady noise never stands out, and of other noise little is left after cleaning."""
+    before, after = (short_powers(audio, info) for info, audio in (original, cleaned))
+    before, after = before[: len(after)], after[: len(before)]
+    if len(after) < 5 * _SPEECH_HOPS:  # too short to have pauses
+        return bool((after > _IS_KEPT * before).any() or not len(after))
+    speech = (after > _STANDS_OUT * np.quantile(after, 0.1)) & (after > _IS_KEPT * before)
+    return bool(np.count_nonzero(speech) >= _SPEECH_HOPS)
 
 
 class _Limiter(NamedTuple):
@@ -30,14 +43,18 @@ _LIMITERS = _Limiter(5, 80, 6), _Limiter(3, 20, 12), _Limiter(1, 3, 24)
 class Leveller:
     """Reads its audio several times. After `accepts`, `loudness` and `overs` are the file's."""
 
-    def __init__(self, info: Info, audio: Iterable[Floats], target: float, lossy: bool) -> None:
+    def __init__(
+        self, info: Info, audio: Iterable[Floats], target: float, lossy: bool, may_rise: bool = True
+    ) -> None:
         self.info, self._audio, self._target = info, audio, target
         self.loudness, self.overs = -math.inf, 0
         self._ceiling = _HIGHEST_PEAK - (1.2 if lossy else 0.1)  # which a first try mostly meets
         self._ducks = np.empty((0, 2))  # seconds, and the dB to take off there
         self._gain, self._limiter, self._tries = 0.0, _LIMITERS[0], 0
         self._unlevelled = integrated(audio, info, gate=-math.inf)  # it may be very quiet
-        self._in_reach = math.isfinite(self._unlevelled) and self._aim_at(target)
+        self.held_back = not may_rise and -math.inf < self._unlevelled < target
+        is_wanted = math.isfinite(self._unlevelled) and not self.held_back
+        self._in_reach = is_wanted and self._aim_at(target)
 
     def blocks(self) -> Iterator[Floats]:
         attack, release, _ = self._limiter

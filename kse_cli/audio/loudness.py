@@ -4,7 +4,7 @@ Audio passes through in blocks. All that is kept of it is one number for each 10
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,7 +16,7 @@ from kse_cli.dsp.simd.jit import kernel
 
 TAPS = 32  # samples around a true peak that decide it
 _OVERSAMPLING = 8
-_WEIGHTS = {"LFE": 0.0} | dict.fromkeys(layouts.parse("BL BR BC SL SR TBL TBC TBR"), 1.41)
+_BESIDE = 1.41  # the weight of a speaker from 60 to 120 degrees off the front, and not above
 
 
 def pieces(audio: Iterable[Floats], channels: int, size: int, margin: int) -> Iterator[Floats]:
@@ -32,12 +32,8 @@ def pieces(audio: Iterable[Floats], channels: int, size: int, margin: int) -> It
 
 def integrated(audio: Iterable[Floats], info: Info, gate: float = -70) -> float:
     """In LUFS, and -inf for silence."""
-    hop, weights, sections = round(info.rate / 10), _weights(info), _k_weighting(info.rate)
-    energies, frames = [], 0
-    for piece in pieces(audio, info.channels, 10 * hop, hop):  # the filter settles in the margin
-        energies.append(_energies(piece[:-hop], sections, hop)[1:] @ weights)
-        frames += len(piece) - 2 * hop
-    energy = np.concatenate(energies)
+    weights = _weights(info)
+    energy, frames, hop = _hop_energies(audio, info, lambda channels: channels @ weights)
     if frames >= 4 * hop:
         powers = sliding_window_view(energy[: frames // hop], 4).mean(axis=1) / hop
     else:  # the standard has no loudness under 400 ms
@@ -49,9 +45,30 @@ def integrated(audio: Iterable[Floats], info: Info, gate: float = -70) -> float:
     return 10 * math.log10(powers[powers > powers.mean() / 10].mean())
 
 
+def short_powers(audio: Iterable[Floats], info: Info) -> Floats:
+    """For each whole 100 ms, the weighted power of its strongest channel."""
+    energy, frames, hop = _hop_energies(audio, info, lambda channels: channels.max(axis=1))
+    return energy[: frames // hop] / hop
+
+
+def _hop_energies(
+    audio: Iterable[Floats], info: Info, combine: Callable[[Floats], Floats]
+) -> tuple[Floats, int, int]:
+    """One for each 100 ms; then the frames in all, and in each."""
+    hop, sections = round(info.rate / 10), _k_weighting(info.rate)
+    energies, frames = [], 0
+    for piece in pieces(audio, info.channels, 10 * hop, hop):  # the filter settles in the margin
+        energies.append(combine(_energies(piece[:-hop], sections, hop)[1:]))
+        frames += len(piece) - 2 * hop
+    return np.concatenate(energies), frames, hop
+
+
 def _weights(info: Info) -> Floats:
     speakers = info.layout or layouts.usual(info.channels) or [""] * info.channels
-    return np.array([_WEIGHTS.get(speaker, 1.0) for speaker in speakers])
+    # A lone surround pair stands at 110 degrees, whatever it is called.
+    pair = ("SL", "SR") if "SL" in speakers else ("BL", "BR")
+    weights = {"LFE": 0.0} | dict.fromkeys(pair, _BESIDE)
+    return np.array([weights.get(speaker, 1.0) for speaker in speakers])
 
 
 def _k_weighting(rate: int) -> Floats:

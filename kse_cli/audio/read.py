@@ -10,7 +10,7 @@ import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.audio import layouts, pcm, recognise, timeline
-from kse_cli.audio.containers import chunked, wav
+from kse_cli.audio.containers import chunked, id3, wav
 from kse_cli.audio.formats import (
     HEADERLESS,
     MOST_CHANNELS,
@@ -45,9 +45,7 @@ def probe(path: str, raw: Raw | None = None) -> Info:
     if header:
         return _within_limits(_probe_wav(path, header))
     if raw:
-        subtype, _ = RAW_TYPES[raw.type]
-        frames = status.st_size // (raw.channels * pcm.width(subtype))
-        return _within_limits(Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw))
+        return probe_raw(path, raw)
     if extension(path) in HEADERLESS:
         raise FileError(
             f"{path}: it has no header; describe its samples with --raw-rate, --raw-type and "
@@ -55,6 +53,13 @@ def probe(path: str, raw: Raw | None = None) -> Info:
         )
     info = _within_limits(_probe_compressed(path))
     return dataclasses.replace(info, cut_short=True) if cut_short else info
+
+
+def probe_raw(path: str, raw: Raw) -> Info:
+    """As headerless samples, whatever they look like."""
+    subtype, _ = RAW_TYPES[raw.type]
+    frames = os.path.getsize(path) // (raw.channels * pcm.width(subtype))
+    return _within_limits(Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw))
 
 
 def tracks(info: Info) -> list[Info]:
@@ -89,17 +94,22 @@ def _probe_wav(path: str, header: wav.WavHeader) -> Info:
             f"{channels} channel(s) of {bits} bits; repair the header"
         )
     if subtype := "PCM_24" if header.low_24 else header.subtype:
-        frames = header.size // (channels * header.width)
+        frames = (header.size - header.unstated) // (channels * header.width)
         layout = layouts.checked(wav.layout_of(header.fmt, header.order), channels)
         info = Info(path, rate, channels, frames, "WAV", subtype, layout=layout)
     else:
         info = _probe_compressed(path)
-    return dataclasses.replace(info, wav=header, cut_short=header.cut_short)
+    tagged = {"id3": header.id3, "chapters": id3.chapters(header.id3)}
+    return dataclasses.replace(info, wav=header, cut_short=header.cut_short, **tagged)
 
 
 def _probe_compressed(path: str) -> Info:
     from kse_cli.audio.codecs import sndfile
 
+    if recognise.is_list(path):
+        raise FileError(
+            f"{path}: it is text, not audio; if it is a list of recordings, give it with --list"
+        )
     if info := sndfile.probe(path):
         return info
     if importlib.util.find_spec("av"):
@@ -107,7 +117,7 @@ def _probe_compressed(path: str) -> Info:
 
         if info := decode.probe(path):
             return info
-    elif extension(path) in {"m4a", *READ_ONLY}:
+    elif extension(path) in {"m4a", "m4b", *READ_ONLY}:
         raise FileError(f"{path}: reading this format needs PyAV; {NEEDS_PYAV}")
     raise FileError(
         f"{path}: it is not audio in a known format, or its header is damaged; "
@@ -115,13 +125,17 @@ def _probe_compressed(path: str) -> Info:
     )
 
 
-def blocks(info: Info, warn: Warn) -> Iterator[Floats]:
-    """All the audio that can be saved, with NaN as 0. `warn` hears of what was wrong with it."""
+def blocks(info: Info, warn: Warn, holes: list[range] | None = None) -> Iterator[Floats]:
+    """All the audio that can be saved, with NaN as 0. `warn` hears of what was wrong with it.
+
+    `holes` gets the frames that were lost, before the silence that stands for them is yielded.
+    """
+    holes = [] if holes is None else holes
     count = invalid = 0
     cut_short = info.cut_short
     faults: list[str] = []
     try:
-        for block in timeline.joined(_pieces(info), info, faults.append):
+        for block in timeline.joined(_pieces(info, faults.append), info, faults.append, holes):
             if info.subtype not in pcm.BITS and not (finite := np.isfinite(block)).all():
                 invalid += finite.size - int(np.count_nonzero(finite))
                 block = np.where(finite, block, np.float32(0))
@@ -135,21 +149,30 @@ def blocks(info: Info, warn: Warn) -> Iterator[Floats]:
         raise FileError(f"{info.path}: it is truncated before any audio; copy it again")
     if cut_short:
         faults.append(f"it is truncated or damaged after {count / info.rate:.2f} s; copy it again")
+    if (
+        info.format not in ("AV", "OGG")
+        and not info.subtype.startswith("MPEG")
+        and 0 < info.frames < count
+    ):
+        faults.append(
+            f"its header says {info.seconds:.2f} s, but it holds {count / info.rate:.2f} s; "
+            "all of that was read"
+        )
     if invalid:
         faults.append(f"it has {invalid} NaN or infinite samples; check the program that wrote it")
     for fault in faults:
-        warn(f"sound track {info.track + 1}: " * (len(info.track_names) > 1) + fault)
+        warn(info.of_track(fault))
 
 
-def _pieces(info: Info) -> Iterator[timeline.Piece]:
+def _pieces(info: Info, warn: Warn) -> Iterator[timeline.Piece]:
     if info.raw:
         return _uncompressed(info, 0, *RAW_TYPES[info.raw.type])
-    if (header := info.wav) and header.subtype:
-        return _uncompressed(info, header.offset, header.subtype, header.order, header.low_24)
+    if info.wav and info.wav.subtype:
+        return _wav(info, info.wav)
     if info.format == "AV":
         from kse_cli.audio.ffmpeg import decode
 
-        pieces = decode.pieces(info)
+        pieces = decode.pieces(info, warn)
     else:
         from kse_cli.audio.codecs import salvage
 
@@ -157,6 +180,19 @@ def _pieces(info: Info) -> Iterator[timeline.Piece]:
     # Ogg has checksums, so what it decodes is what was recorded.
     unchecked = info.format != "OGG" and info.subtype.startswith(("MPEG", "LOSSY", "OPUS"))
     return timeline.without_bursts(pieces) if unchecked else pieces
+
+
+def _wav(info: Info, header: wav.WavHeader | None) -> Iterator[timeline.Sound]:
+    """All of its samples, and those of any WAV that was joined to it."""
+    while header and header.subtype and header.fields[1] <= MOST_CHANNELS:
+        part = _probe_wav(info.path, header)
+        part = dataclasses.replace(part, frames=header.size // (part.channels * header.width))
+        yield from _uncompressed(part, header.offset, header.subtype, header.order, header.low_24)
+        if not header.joined and not header.cut_short:
+            return
+        with open(info.path, "rb") as file:
+            header = wav.read_header(file, header.joined) if header.joined else None
+    raise EOFError
 
 
 def _uncompressed(
@@ -173,14 +209,19 @@ def _uncompressed(
             yield timeline.Sound(samples, info.rate, info.layout)
 
 
-def read(info: Info, warn: Warn, start: float = 0, stop: float = np.inf) -> Floats:
-    """The file, or its part between two times in seconds."""
-    parts, position = [np.empty((0, info.channels), np.float32)], 0
+def between(info: Info, warn: Warn, start: float, stop: float) -> Iterator[Floats]:
+    """The blocks between two times in seconds."""
+    position = 0
     first, last = (round(min(time * info.rate, 2**62)) for time in (start, stop))
     for block in blocks(info, warn):
         if position + len(block) > first:
-            parts.append(block[max(first - position, 0) : last - position])
+            yield block[max(first - position, 0) : last - position]
         position += len(block)
         if position >= last:
             break
-    return np.concatenate(parts)
+
+
+def read(info: Info, warn: Warn, start: float = 0, stop: float = np.inf) -> Floats:
+    """The file, or its part between two times in seconds."""
+    nothing = np.empty((0, info.channels), np.float32)
+    return np.concatenate([nothing, *between(info, warn, start, stop)])

@@ -1,5 +1,6 @@
 """What a file is, where its name does not settle it."""
 
+import codecs
 import importlib.util
 import itertools
 import os
@@ -15,6 +16,8 @@ _SIGNATURES = re.compile(
     re.DOTALL,
 )
 _BARE_FRAMES = re.compile(rb"\xff[\xf0\xf1\xf8\xf9]|\x0b\x77")  # AAC and AC-3
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_HEAD = 4096  # bytes
 _TS_PACKET = 188  # bytes, of which the first is "G"; cameras put four more before each
 _CONVINCING = 8  # packets or frames in a row
 
@@ -28,9 +31,25 @@ def is_recording(path: str) -> bool:
         return False
     try:
         with open(path, "rb") as file:
-            return b"\0" in file.read(4096)  # text has none, and a damaged video still does
+            return not _is_text(file.read(_HEAD))
     except OSError:
         return True  # so that it fails with its reason
+
+
+def is_list(path: str) -> bool:
+    """Whether a file with no audio extension is text, or names with NUL between them."""
+    if is_audio(os.path.basename(path)):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(_HEAD)
+        names = b"\0\0" not in head and _is_text(head.replace(b"\0", b"\n"))
+        return (_is_text(head) or names) and not has_header(file)
+
+
+def _is_text(head: bytes) -> bool:
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        head = head.decode("utf-16", "replace").encode()
+    return not _CONTROL_BYTES.search(head)
 
 
 def has_header(file: BinaryIO) -> bool:
@@ -42,7 +61,7 @@ def has_header(file: BinaryIO) -> bool:
     if _SIGNATURES.match(head) or any(sync.startswith(b"G" * _CONVINCING) for sync in syncs):
         return True
     if _BARE_FRAMES.match(head):
-        return head[:3] in head[3:] if head[0] == 0xFF else head[:2] in head[2:] + file.read(4096)
+        return head[:3] in head[3:] if head[0] == 0xFF else head[:2] in head[2:] + file.read(_HEAD)
     return len(list(itertools.islice(mp3.frames(file, 0, end), _CONVINCING))) == _CONVINCING
 
 
@@ -60,7 +79,7 @@ def video_format(path: str, warn: Warn) -> str | None:
         return own
     from kse_cli.audio.ffmpeg import pictures
 
-    holders = pictures.holders(path, [own or "mkv", "mkv", "mov", extension(path), "avi"])
+    holders = pictures.holders(path)
     if holders is None:
         return own
     if not (found := next(holders, None)):

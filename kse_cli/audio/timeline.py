@@ -25,6 +25,7 @@ class Sound(NamedTuple):
 class Hole(NamedTuple):
     seconds: float  # 0 if there is no telling
     damaged: bool = True  # or else the timestamps only jump
+    is_certain: bool = False  # another track goes on through it, so it is as long as it says
 
 
 Piece = Sound | Hole
@@ -34,8 +35,8 @@ def block_frames(channels: int) -> int:
     return max(1, _BLOCK_SAMPLES // channels)
 
 
-def joined(pieces: Iterable[Piece], info: Info, warn: Warn) -> Iterator[Floats]:
-    """Blocks as `info` describes them, with silence for the holes."""
+def joined(pieces: Iterable[Piece], info: Info, warn: Warn, lost: list[range]) -> Iterator[Floats]:
+    """Blocks as `info` describes them, with silence for the holes, whose frames `lost` gets."""
     own = _Shape.of(info.rate, info.channels, info.layout)
     damage, gaps, jumps, changes = (_Events() for _ in range(4))
     count, previous = 0, own
@@ -49,19 +50,26 @@ def joined(pieces: Iterable[Piece], info: Info, warn: Warn) -> Iterator[Floats]:
             else:
                 holes = [piece for piece in group if isinstance(piece, Hole)]
                 seconds = sum(hole.seconds for hole in holes)
-                events = damage if any(hole.damaged for hole in holes) else gaps
-                absurd = seconds > LONGEST_GAP
+                doubtful = sum(hole.seconds for hole in holes if not hole.is_certain)
+                if doubtful > LONGEST_GAP:
+                    jumps.add(count / info.rate, f"for {doubtful:.2f} s")
+                    seconds -= doubtful
                 length = f"for {seconds:.2f} s" if seconds else ""
-                (jumps if absurd else events).add(count / info.rate, length)
-                blocks = _silence(0 if absurd else round(seconds * info.rate), info.channels)
+                if any(hole.damaged for hole in holes):
+                    damage.add(count / info.rate, length)
+                elif seconds > SHORTEST_GAP:
+                    gaps.add(count / info.rate, length)
+                if frames := round(seconds * info.rate):
+                    lost.append(range(count, count + frames))
+                blocks = silence(frames, info.channels)
             for block in blocks:
                 count += len(block)
                 yield block
     finally:
         if damage:
-            warn(f"it is damaged {damage}, so it is silent there; copy it again")
+            warn(f"it is damaged {damage}, so its sound is missing there; copy it again")
         if gaps:
-            warn(f"its timestamps skip {gaps}, so it is silent there")
+            warn(f"its timestamps skip {gaps}, so its sound is missing there")
         if jumps:
             warn(f"its timestamps jump {jumps}; a gap over {LONGEST_GAP} s is closed up")
         if changes:
@@ -116,7 +124,7 @@ def _converted(blocks: Iterable[Floats], shape: _Shape, own: _Shape) -> Iterator
     return resample.stream(blocks, shape.rate, own.rate)
 
 
-def _silence(frames: int, channels: int) -> Iterator[Floats]:
+def silence(frames: int, channels: int) -> Iterator[Floats]:
     size = block_frames(channels)
     for first in range(0, frames, size):
         yield np.zeros((min(size, frames - first), channels), np.float32)
@@ -129,4 +137,5 @@ class _Events(list[str]):
         self.append(f"at {time:.2f} s {detail}".rstrip())
 
     def __str__(self) -> str:
-        return ", ".join(self[:5]) + f" and in {len(self) - 5} more places" * (len(self) > 5)
+        more = f" and in {len(self) - 5} more places" if len(self) > 5 else ""
+        return ", ".join(self[:5]) + more

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from typing import BinaryIO
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import pcm
-from kse_cli.audio.containers import chunked, flac, wav
+from kse_cli.audio import pcm, read
+from kse_cli.audio.containers import appended, chunked, comments, flac, id3, ogg, wav
 from kse_cli.audio.fitting import fitted
 from kse_cli.audio.formats import (
     NEEDS_PYAV,
@@ -34,31 +34,41 @@ def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn
         return
     if like.format == "WAV":
         shape = like.subtype, like.rate, like.channels, like.layout
-        header = wav.header_for(source.wav, source.tags, *shape)
+        # Simple readers take all that follows the samples for sound, so an MP3's cover stays out.
+        wanted = like.chapters or (like.id3 and source.format != "MP3")
+        tag = id3.rewritten(like.id3, like.tags, like.chapters) if wanted else b""
+        header = wav.header_for(source.wav, source.tags, *shape, tag)
         wav.write(file, header, (pcm.encode(block, like.subtype, header.order) for block in audio))
     elif like.format == "M4A":
-        _remux(file, source, [(like, audio)], warn)
+        _remux(file, source, [(like, audio)], False, warn)
     elif like.format == "MP3":
         from kse_cli.audio.codecs import lame
 
         lame.write(file, like, audio, original)
+    elif like.format == "FLAC":
+        _write_flac(file, like, audio, original)
+    elif like.format == "OGG":
+        _write_ogg(file, like, audio)
     else:
-        _write_sndfile(file, like, audio, original)
+        _write_chunked(file, like, audio)
     _check_written(file, name)
 
 
-def write_video(file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> None:
+def write_video(
+    file: BinaryIO, name: str, tracks: list[Track], warn: Warn, copy_others: bool = False
+) -> None:
     """Write the file that the tracks are of, with their sound replaced."""
     outputs = [fitted(name, source, audio, warn) for source, audio in tracks]
-    _name_losses([source for source, _ in tracks], outputs[0][0], warn)
-    _remux(file, tracks[0][0], outputs, warn)
+    sources = [source for source, _ in tracks]
+    _name_losses(read.tracks(sources[0]) if copy_others else sources, outputs[0][0], warn)
+    _remux(file, sources[0], outputs, copy_others, warn)
     _check_written(file, name)
 
 
 def _name_losses(sources: list[Info], like: Info, warn: Warn) -> None:
     kept = {source.track for source in sources}
     others = [
-        f"{number + 1}" + f" ({title})" * bool(title)
+        f"{number + 1} ({title})" if title else f"{number + 1}"
         for number, title in enumerate(like.track_names)
         if number not in kept
     ]
@@ -66,6 +76,8 @@ def _name_losses(sources: list[Info], like: Info, warn: Warn) -> None:
         warn(f"sound track {', '.join(others)} cannot be decoded, and was left out")
     elif others:
         warn(f"sound track {', '.join(others)} was left out; to keep all, write MKV, MOV or MP4")
+    if like.chapters and like.format in ("CAF", "W64", "AU", "NIST", "RAW"):
+        warn("its chapters were left out, as this format has none")
     if header := sources[0].wav:
         chunks = {name for name, _ in header.chunks}
         names = b", ".join(sorted(chunks & wav.OF_ONE_SHAPE)).decode()
@@ -75,33 +87,73 @@ def _name_losses(sources: list[Info], like: Info, warn: Warn) -> None:
             warn(f"its {names} metadata is left out, as it is of the old rate or channels")
 
 
-def _remux(file: BinaryIO, source: Info, tracks: list[Track], warn: Warn) -> None:
+def _remux(
+    file: BinaryIO, source: Info, tracks: list[Track], copy_others: bool, warn: Warn
+) -> None:
     if not importlib.util.find_spec("av"):
         raise FileError(f"{tracks[0][0].path}: writing this format needs PyAV; {NEEDS_PYAV}")
     from kse_cli.audio.ffmpeg import remux
 
-    remux.write(file, source.path if source.format == "AV" else None, tracks, warn)
+    if source.format == "AV":
+        remux.write(file, source.path, tracks, copy_others, warn)
+    else:
+        remux.write_alone(file, *tracks[0])
 
 
-def _write_sndfile(
-    file: BinaryIO, like: Info, audio: Iterable[Floats], original: str | None
-) -> None:
-    """A file that needs more in its head than libsndfile puts there is written twice."""
+def _encode(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
     from kse_cli.audio.codecs import sndfile
 
-    is_flac = like.format == "FLAC"
-    if not (is_flac and original) and not (like.layout and like.format != "OGG"):
-        sndfile.write(file, like, audio)
+    sndfile.write(file, like, audio)
+    _check_written(file, like.path)
+
+
+def _draft(file: BinaryIO) -> BinaryIO:
+    """A file that needs more in its head than the encoder puts there is written twice."""
+    return tempfile.TemporaryFile(dir=os.path.dirname(file.name))
+
+
+def _write_flac(file: BinaryIO, like: Info, audio: Iterable[Floats], original: str | None) -> None:
+    if not (original or like.layout or like.comments or like.chapters):
+        _encode(file, like, audio)
         return
-    with tempfile.TemporaryFile(dir=os.path.dirname(file.name)) as encoded:
-        sndfile.write(encoded, like, audio)
-        _check_written(encoded, like.path)
-        if is_flac:
-            with open(original, "rb") if original else contextlib.nullcontext() as source:
-                file.write(flac.head(encoded, source, like.layout))
-        else:
-            file.write(chunked.head(encoded, like.format, like.layout))
+    tags = comments.rewritten(like.comments, like.tags, like.chapters)
+    with (
+        _draft(file) as encoded,
+        open(original, "rb") if original else contextlib.nullcontext() as source,
+    ):
+        _encode(encoded, like, audio)
+        if source and (tag := appended.read_leading(source)):
+            file.write(id3.rewritten(tag, {}, like.chapters))
+        file.write(flac.head(encoded, source, tags, like.layout))
         shutil.copyfileobj(encoded, file)
+
+
+def _write_ogg(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
+    if not (like.mapping or like.comments or like.chapters):
+        _encode(file, like, audio)
+        return
+    tags = comments.rewritten(flac.without_layout(like.comments), like.tags, like.chapters)
+    with _draft(file) as encoded:
+        if like.mapping:
+            from kse_cli.audio.ffmpeg import remux
+
+            remux.write_alone(encoded, like, audio)
+            _check_written(encoded, like.path)
+        else:
+            _encode(encoded, like, audio)
+        ogg.copy_with_comments(encoded, file, tags)
+
+
+def _write_chunked(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
+    if like.layout:
+        with _draft(file) as encoded:
+            _encode(encoded, like, audio)
+            file.write(chunked.head(encoded, like.format, like.layout))
+            shutil.copyfileobj(encoded, file)
+    else:
+        _encode(file, like, audio)
+    if like.format == "AIFF" and (tag := id3.rewritten(like.id3, like.tags, like.chapters)):
+        chunked.append_id3(file, tag)
 
 
 def _check_written(file: BinaryIO, name: str) -> None:

@@ -116,7 +116,7 @@ def assert_levels(samples, levels):
         ("5.1(side)", 6, "w64 flac flac wav"),
         ("5.1", 6, "m4a wav ogg"),
         ("6.1", 7, "wav webm ogg flac"),
-        ("7.1", 8, "caf m4a opus aiff"),
+        ("7.1", 8, "wav caf m4a opus aiff"),
     ],
 )
 def test_a_layout_survives(layout, channels, chain):

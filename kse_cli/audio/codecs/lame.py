@@ -9,7 +9,7 @@ import lameenc
 
 from kse_cli.arrays import Floats
 from kse_cli.audio import pcm
-from kse_cli.audio.containers import id3, mp3
+from kse_cli.audio.containers import appended, id3, mp3
 from kse_cli.audio.formats import Info
 from kse_cli.errors import FileError
 
@@ -19,17 +19,15 @@ _EFFORT = 5  # its -q: more effort saves 1 % of the size and nothing of the nois
 
 
 def write(file: BinaryIO, like: Info, audio: Iterable[Floats], original: str | None) -> None:
-    """Write audio within full scale, with every tag of an `original` MP3 if there is one."""
+    """Write audio within full scale, with the tags that end an `original` MP3 if there is one."""
     if like.channels > 2:
         raise FileError(
             f"{like.path}: this format cannot hold {like.channels} channels; write .wav instead"
         )
-    before = after = b""
+    after = b""
     if original:
         with open(original, "rb") as source:
-            before = id3.read_leading(source)
-            id3.seek_trailing(source)
-            after = source.read()
+            after = appended.read_trailing(source)
     samples = 0
 
     def encoded() -> Iterator[bytes]:
@@ -44,13 +42,14 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats], original: str | N
     parts = filter(None, encoded())
     if not (first := bytes(next(parts, b""))):
         return
-    header = file.write(before or id3.tag(like.tags))
-    start = header + file.write(mp3.length_header(first, [0], 0))  # filled in below
+    constant = like.kbps is not None
+    header = file.write(id3.rewritten(like.id3, like.tags, like.chapters))
+    start = header + file.write(mp3.length_header(first, [0], 0, constant))  # filled in below
     file.write(first)
     file.writelines(parts)
     ends = array.array("q", (end - start for end in mp3.frames(file, start, file.tell())))
     file.seek(header)
-    file.write(mp3.length_header(first, ends, samples))
+    file.write(mp3.length_header(first, ends, samples, constant))
     file.seek(0, os.SEEK_END)
     file.write(after)
 
@@ -61,7 +60,10 @@ def _encoder(like: Info) -> Any:
     encoder.set_channels(like.channels)
     encoder.set_in_sample_rate(like.rate)
     encoder.set_out_sample_rate(like.rate)
-    encoder.set_vbr(_VARIABLE)
-    encoder.set_vbr_quality(_QUALITY)
+    if like.kbps:
+        encoder.set_bit_rate(like.kbps)
+    else:
+        encoder.set_vbr(_VARIABLE)
+        encoder.set_vbr_quality(_QUALITY)
     encoder.set_quality(_EFFORT)
     return encoder

@@ -2,81 +2,107 @@
 
 import contextlib
 import itertools
-import os
-import shutil
-import threading
-from collections.abc import Iterator
-from typing import BinaryIO
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import BinaryIO, TypeVar
 
-import soundfile
-
+from kse_cli.audio import layouts
 from kse_cli.audio.codecs import sndfile
-from kse_cli.audio.containers import id3, mp3, ogg
+from kse_cli.audio.containers import appended, chunked, flac, mp3, ogg
 from kse_cli.audio.formats import Info
 from kse_cli.audio.timeline import LONGEST_GAP, SHORTEST_GAP, Hole, Piece, Sound
 
+_Part = TypeVar("_Part")
+
+_LARGEST_FRAME = 1729  # bytes, of MPEG audio at a standard rate
 _EMPTY_FLAC = 2**14  # bytes; a larger file with no audio has lost it
 
 
 def pieces(info: Info) -> Iterator[Piece]:
     """Raises EOFError after them if the end is missing."""
-    if info.subtype.startswith("MPEG"):
-        return _mp3(info)
-    return {"OGG": _ogg, "FLAC": _flac}.get(info.format, _whole)(info)
-
-
-def _whole(info: Info) -> Iterator[Piece]:
-    with sndfile.opened(info.path) as file:
-        yield from sndfile.sounds(file, info.layout)
-
-
-def _flac(info: Info) -> Iterator[Piece]:
-    """Its frames are numbered and have checksums, so a seek finds the next good one."""
-    position = skip = 0
-    end = info.frames or 2**62
-    while position + skip < end and skip <= LONGEST_GAP * info.rate:
-        with contextlib.suppress(EOFError), sndfile.opened(info.path) as file:
-            for sound in sndfile.sounds(file, info.layout, position + skip):
-                if skip:
-                    yield Hole(skip / info.rate)
-                position, skip = position + skip + len(sound.samples), 0
-                yield sound
-            if not skip and (position or os.path.getsize(info.path) < _EMPTY_FLAC):
-                return
-        skip += max(1024, skip // 4)
-    raise EOFError
-
-
-def _mp3(info: Info) -> Iterator[Piece]:
+    read = {"OGG": _ogg, "FLAC": _flac}.get(info.format, _plain)
     with open(info.path, "rb") as file:
-        start = info.wav.offset if info.wav else 0
-        end = start + info.wav.size if info.wav else id3.seek_trailing(file)
-        recordings = mp3.recordings(file, start, end)
-    if not recordings:
-        yield from _whole(info)
-    for recording in recordings:
+        yield from (_mp3 if info.subtype.startswith("MPEG") else read)(file, info)
+
+
+def _in_turn(parts: Sequence[_Part], read: Callable[[_Part], Iterable[Piece]]) -> Iterator[Piece]:
+    """Of files that were joined. Only the last one's missing end is the whole's."""
+    for part in parts:
         try:
-            yield from _mp3_recording(info.path, recording)
+            yield from read(part)
         except EOFError:
-            if recording is recordings[-1]:
+            if part is parts[-1]:
                 raise
             yield Hole(0)
 
 
-def _mp3_recording(path: str, recording: mp3.Recording) -> Iterator[Piece]:
+def _layout(info: Info, channels: int) -> layouts.Layout:
+    return info.layout if channels == info.channels else ()
+
+
+def _plain(file: BinaryIO, info: Info) -> Iterator[Piece]:
+    def read(source: str | BinaryIO) -> Iterator[Piece]:
+        with sndfile.opened(source) as part:
+            yield from sndfile.sounds(part, _layout(info, part.channels))
+
+    if parts := chunked.parts(file):
+        return _in_turn(parts, lambda part: read(sndfile.spliced(file, *part)))
+    return read(info.path)
+
+
+def _flac(file: BinaryIO, info: Info) -> Iterator[Piece]:
+    return _in_turn(flac.parts(file), lambda part: _flac_part(file, part, info))
+
+
+def _flac_part(file: BinaryIO, part: range, info: Info) -> Iterator[Piece]:
+    """Its frames are numbered and have checksums, so a seek finds the next good one."""
+    position = skip = 0
+    end, rate = 2**62, info.rate
+    while position + skip < end and skip <= LONGEST_GAP * rate:
+        with contextlib.suppress(EOFError), sndfile.opened(sndfile.spliced(file, part)) as sound:
+            end, rate, layout = sound.frames, sound.samplerate, _layout(info, sound.channels)
+            for piece in sndfile.sounds(sound, layout, position + skip):
+                if skip:
+                    yield Hole(skip / rate)
+                position, skip = position + skip + len(piece.samples), 0
+                yield piece
+            if not skip and (position or len(part) < _EMPTY_FLAC):
+                break
+        skip += max(1024, skip // 4)
+    else:
+        raise EOFError
+    # libsndfile stops at the length in the header, which may be short of the truth.
+    if position == end:
+        head = flac.of_unknown_length(file, part.start)
+        endless = sndfile.spliced(file, part[len(head) :], head)
+        with contextlib.suppress(EOFError), sndfile.opened(endless) as sound:
+            yield from sndfile.sounds(sound, layout, position)
+
+
+def _mp3(file: BinaryIO, info: Info) -> Iterator[Piece]:
+    start = info.wav.offset if info.wav else 0
+    end = start + info.wav.size if info.wav else appended.seek_trailing(file)
+    if recordings := mp3.recordings(file, start, end):
+        return _in_turn(recordings, lambda recording: _mp3_recording(file, recording))
+    return _plain(file, info)
+
+
+def _mp3_recording(file: BinaryIO, recording: mp3.Recording) -> Iterator[Piece]:
     kind, runs = recording.kind, recording.runs
     claimed, delay, padding = recording.length or (0, 0, 0)
     lost, whole = _lost_frames(runs, claimed)
     total = sum(run.frames for run in runs) + sum(lost)
-    length = total * kind.samples - delay - padding * (total == claimed)
+    length = total * kind.samples - delay - (padding if total == claimed else 0)
     position = -delay  # in samples of the result, as is `end`
     for run, missing in zip(runs, lost, strict=True):
         end = position + (run.frames + missing) * kind.samples
         # Damage that reaches the next frame's header began in this run's last frame.
         spoilt = run.frames and run.junk and (missing or run is not runs[-1])
-        if (stop := run.last if spoilt else run.end) > run.start:
-            with contextlib.suppress(EOFError), _piped(path, run.start, stop) as file:
-                for samples, rate, _ in sndfile.sounds(file):
+        stop, frames = (run.last, run.frames - 1) if spoilt else (run.end, run.frames)
+        if frames:
+            # libsndfile guesses a length from the first frame's size, and stops there.
+            padded = sndfile.spliced(file, range(run.start, stop), zeros=frames * _LARGEST_FRAME)
+            with contextlib.suppress(EOFError), sndfile.opened(padded) as sound:
+                for samples, rate, _ in sndfile.sounds(sound, stop=frames * kind.samples):
                     yield Sound(samples[max(-position, 0) : max(length - position, 0)], rate)
                     position += len(samples)
         if (silence := min(end, length) - max(position, 0)) > 0:
@@ -93,7 +119,8 @@ def _lost_frames(runs: list[mp3.Run], claimed: int) -> tuple[list[int], bool]:
         return [0] * len(runs), False
     size = sum(run.end - run.start for run in runs) / found
     # A recording of a broadcast starts and ends within a frame.
-    junk = [run.junk * (run.junk > size or 0 < n < len(runs) - 1) for n, run in enumerate(runs)]
+    inner = range(1, len(runs) - 1)
+    junk = [run.junk if run.junk > size or n in inner else 0 for n, run in enumerate(runs)]
     if claimed == found:
         return [0] * len(runs), True
     if found < claimed < 4 * found and any(junk) and not runs[-1].junk:
@@ -103,30 +130,8 @@ def _lost_frames(runs: list[mp3.Run], claimed: int) -> tuple[list[int], bool]:
     return lost, found + sum(lost) >= claimed
 
 
-@contextlib.contextmanager
-def _piped(path: str, start: int, end: int) -> Iterator[soundfile.SoundFile]:
-    """Given a file of MP3 frames, libsndfile would guess a length from one and stop there."""
-    output, into = os.pipe()
-
-    def feed() -> None:
-        with contextlib.suppress(OSError), open(into, "wb") as pipe, open(path, "rb") as file:
-            shutil.copyfileobj(sndfile.Spliced(file, range(start, end)), pipe)
-
-    threading.Thread(target=feed, daemon=True).start()
-    with sndfile.opened(output) as file:
-        yield file
-
-
-def _ogg(info: Info) -> Iterator[Piece]:
-    with open(info.path, "rb") as file:
-        links = ogg.links(file)
-        for link in links:
-            try:
-                yield from _ogg_link(file, link)
-            except EOFError:
-                if link is links[-1]:
-                    raise
-                yield Hole(0)
+def _ogg(file: BinaryIO, info: Info) -> Iterator[Piece]:
+    return _in_turn(ogg.links(file), lambda link: _ogg_link(file, link))
 
 
 def _ogg_link(file: BinaryIO, link: ogg.Link) -> Iterator[Piece]:
@@ -135,13 +140,14 @@ def _ogg_link(file: BinaryIO, link: ogg.Link) -> Iterator[Piece]:
     for run in link.runs:
         damaged, failed = run.damaged or failed, True
         resumed = damaged or run is not link.runs[0]
-        spliced = sndfile.Spliced(file, range(run.start, run.end), link.headers(file, resumed))
+        spliced = sndfile.spliced(file, range(run.start, run.end), link.headers(file, resumed))
         with contextlib.suppress(EOFError), sndfile.opened(spliced) as part:
             start = link.seconds(run.granule) - part.frames / part.samplerate
             if damaged or (resumed and start - time > SHORTEST_GAP):
                 yield Hole(max(start - time, 0), damaged)
             time = start
-            for sound in sndfile.sounds(part):
+            nameless = ogg.nameless_mapping(link.first.body) or part.channels < 3
+            for sound in sndfile.sounds(part, () if nameless else layouts.usual(part.channels)):
                 time += len(sound.samples) / sound.rate
                 yield sound
             failed = False

@@ -1,6 +1,8 @@
 """Formats that libsndfile reads and writes."""
 
+import bisect
 import contextlib
+import dataclasses
 import io
 import os
 import re
@@ -12,8 +14,9 @@ import soundfile
 
 from kse_cli.arrays import Floats
 from kse_cli.audio import layouts, pcm
-from kse_cli.audio.containers import chunked, flac, id3
-from kse_cli.audio.formats import Info, tag_text
+from kse_cli.audio.containers import appended, chunked, comments, flac, id3, ogg
+from kse_cli.audio.containers.tags import tag_text
+from kse_cli.audio.formats import Info
 from kse_cli.audio.timeline import Sound, block_frames
 from kse_cli.errors import FileError
 
@@ -28,6 +31,7 @@ _VORBIS_ORDER = {
     7: [0, 2, 1, 6, 5, 3, 4],
     8: [0, 2, 1, 7, 5, 6, 3, 4],
 }
+_OPUS_KBPS = 6, 256  # of a channel, at the two ends of libsndfile's scale of compression
 _VORBIS_COMPRESSION = 0.3  # high quality, as the input was often lossy already
 
 
@@ -38,29 +42,43 @@ class _Sequential(soundfile.SoundFile):
         return False
 
 
-class Spliced(io.RawIOBase):
-    """Some bytes and then a part of a file, as one file."""
+def spliced(file: BinaryIO, part: range, head: bytes = b"", zeros: int = 0) -> BinaryIO:
+    """Some bytes, a part of a file and some zeros, as one file."""
+    return io.BufferedReader(_Spliced(file, part, head, zeros), 2**16)
 
-    def __init__(self, file: BinaryIO, part: range, head: bytes = b"") -> None:
+
+class _Spliced(io.RawIOBase):
+    def __init__(self, file: BinaryIO, part: range, head: bytes, zeros: int) -> None:
         self._file, self._part, self._head, self._position = file, part, head, 0
+        self._size = len(head) + len(part) + zeros
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, len(self._head) + len(self._part))[whence]
+        self._position = max(offset + (0, self._position, self._size)[whence], 0)
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        data = self._head[self._position : self._position + len(buffer)]
-        rest = self._part[max(self._position - len(self._head), 0) :][: len(buffer) - len(data)]
-        self._file.seek(rest.start)
-        data += self._file.read(len(rest))
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)
+        wanted = max(min(len(buffer), self._size - self._position), 0)
+        data = self._head[self._position : self._position + wanted]
+        rest = self._part[max(self._position - len(self._head), 0) :][: wanted - len(data)]
+        try:
+            self._file.seek(rest.start)
+            data += self._file.read(len(rest))
+        except OSError:  # raised in libsndfile's callback, it would only be printed
+            return 0
+        buffer[:wanted] = data.ljust(wanted, b"\0")
+        self._position += wanted
+        return wanted
 
 
 @contextlib.contextmanager
-def opened(source: str | int | io.RawIOBase) -> Iterator[soundfile.SoundFile]:
-    """A path, a descriptor that it then owns, or a file. Raises EOFError for any fault in it."""
+def opened(source: str | BinaryIO) -> Iterator[soundfile.SoundFile]:
+    """Raises EOFError for any fault in it."""
     as_bytes = os.fsencode(source) if isinstance(source, str) and os.name != "nt" else None
     try:
         with _Sequential(as_bytes or source) as file:
@@ -71,47 +89,72 @@ def opened(source: str | int | io.RawIOBase) -> Iterator[soundfile.SoundFile]:
 
 def probe(path: str) -> Info | None:
     """None if libsndfile does not know the file."""
-    with contextlib.suppress(EOFError), _without_large_tag(path) as source, opened(source) as file:
-        sizes = [map(int, found) for found in _CUT_SHORT.findall(file.extra_info)]
-        cut_short = any(actual < claimed < 2**31 - 2**13 for claimed, actual in sizes)
-        frames = file.frames if file.frames < 2**60 else 0  # a stream of unknown length
-        description = file.samplerate, file.channels, frames, file.format, file.subtype
-        layout = _layout(path, file.format, file.channels) if file.channels > 2 else ()
-        return Info(path, *description, _tags(file), cut_short=cut_short, layout=layout)
+    with open(path, "rb") as stored:
+        for source in _ways_to_open(stored, path):
+            with contextlib.suppress(EOFError), opened(source) as file:
+                sizes = [map(int, found) for found in _CUT_SHORT.findall(file.extra_info)]
+                cut_short = any(actual < claimed < 2**31 - 2**13 for claimed, actual in sizes)
+                frames = file.frames if file.frames < 2**60 else 0  # a stream of unknown length
+                description = file.samplerate, file.channels, frames, file.format, file.subtype
+                return _completed(
+                    Info(path, *description, _tags(file), cut_short=cut_short), stored
+                )
     return None
 
 
-@contextlib.contextmanager
-def _without_large_tag(path: str) -> Iterator[str | Spliced]:
-    """The MP3 decoder would take a large tag for audio, and print a warning."""
-    with open(path, "rb") as file:
-        end = id3.seek_trailing(file)
-        yield Spliced(file, range(end)) if os.path.getsize(path) - end > 4096 else path
+def _ways_to_open(file: BinaryIO, path: str) -> Iterator[str | BinaryIO]:
+    # The MP3 decoder would take a large tag for audio, and print a warning.
+    end = appended.seek_trailing(file)
+    yield spliced(file, range(end)) if os.path.getsize(path) - end > 4096 else path
+    for part in chunked.parts(file)[:1]:  # it refuses a CAF that was written to a pipe
+        yield spliced(file, *part)
 
 
 def _tags(file: soundfile.SoundFile) -> dict[str, str]:
-    """From their bytes: soundfile's own functions would lose the accents of older tags."""
-    tags = {}
-    for key, number in soundfile._str_types.items():
-        if key != "software" and (pointer := soundfile._snd.sf_get_string(file._file, number)):
-            tags[key] = tag_text(soundfile._ffi.string(pointer))
-    return {key: text for key, text in tags.items() if text}
+    try:  # from their bytes: soundfile's public way loses the accents of older tags
+        found = {
+            key: soundfile._snd.sf_get_string(file._file, number)
+            for key, number in soundfile._str_types.items()
+        }
+        tags = {key: tag_text(soundfile._ffi.string(text)) for key, text in found.items() if text}
+    except (AttributeError, TypeError):
+        tags = file.copy_metadata()
+    return {key: text for key, text in tags.items() if text and key != "software"}
 
 
-def _layout(path: str, file_format: str, channels: int) -> layouts.Layout:
-    with open(path, "rb") as file:
-        if file_format in chunked.DIALECTS:
-            return layouts.checked(chunked.read_layout(file, file_format), channels)
-        stated = layouts.checked(flac.read_layout(file), channels) if file_format == "FLAC" else ()
-    return stated or (layouts.usual(channels) if file_format in ("FLAC", "OGG") else ())
+def _completed(info: Info, file: BinaryIO) -> Info:
+    """With the layout, tags and chapters that libsndfile misses."""
+    tag = chunked.read_id3(file) if info.format == "AIFF" else appended.read_leading(file)
+    tags, found, layout, mapping = dict(info.tags), comments.Comments(), layouts.Layout(), 0
+    if info.format in chunked.DIALECTS:
+        layout = chunked.read_layout(file, info.format)
+    elif info.format == "FLAC":
+        found, tags = flac.read_comments(file), appended.read_v1(file) | tags
+        layout = layouts.checked(flac.layout_of(found), info.channels)
+        layout = layout or layouts.usual(info.channels)
+    elif info.format == "OGG":
+        first, found = ogg.read_headers(file)
+        mapping = ogg.nameless_mapping(first)
+        layout = () if mapping else layouts.usual(info.channels)
+    elif id3.has_stale(tag):
+        tags.pop("comment", None)  # the MP3 decoder takes iTunes' data for one
+    return dataclasses.replace(
+        info,
+        tags=id3.fields(tag) | tags,
+        layout=layouts.checked(layout, info.channels),
+        chapters=comments.chapters(found, info.seconds) or id3.chapters(tag),
+        id3=tag,
+        comments=tuple(each for each in found if comments.name(each) != "ENCODER"),
+        mapping=mapping,
+    )
 
 
 def sounds(
-    file: soundfile.SoundFile, layout: layouts.Layout = (), start: int = 0
+    file: soundfile.SoundFile, layout: layouts.Layout = (), start: int = 0, stop: int = 2**63
 ) -> Iterator[Sound]:
-    """What decodes from frame `start` on. Then raises EOFError if some is missing."""
-    size, left, failed = block_frames(file.channels), file.frames - start, False
-    order = _channel_order(file.format, file.channels)
+    """What decodes between two frames. Then raises EOFError if some is missing."""
+    size, left, failed = block_frames(file.channels), min(file.frames, stop) - start, False
+    order = _channel_order(file.format, layout)
     if start:
         file.seek(start)
     while left > 0:
@@ -133,8 +176,8 @@ def sounds(
         raise EOFError
 
 
-def _channel_order(file_format: str, channels: int) -> list[int] | None:
-    return _VORBIS_ORDER.get(channels) if file_format == "OGG" else None
+def _channel_order(file_format: str, layout: layouts.Layout) -> list[int] | None:
+    return _VORBIS_ORDER.get(len(layout)) if file_format == "OGG" else None
 
 
 def supports(file_format: str, subtype: str) -> bool:
@@ -162,6 +205,38 @@ class _Guarded:
         return call if callable(method) else method
 
 
+def _compression(like: Info) -> float | None:
+    """libsndfile's one setting, from 0 to 1."""
+    if like.subtype == "VORBIS":
+        return _vorbis_setting(like)[0] if like.kbps else _VORBIS_COMPRESSION
+    if like.subtype == "OPUS" and like.kbps:
+        lowest, highest = _OPUS_KBPS
+        return (highest - like.kbps / like.channels) / (highest - lowest)
+    return None
+
+
+def vorbis_kbps(like: Info) -> int:
+    """The nominal bit rate nearest to the one asked for."""
+    return _vorbis_setting(like)[1]
+
+
+def _vorbis_setting(like: Info) -> tuple[float, int]:
+    """Vorbis is set by quality, and its header tells the bit rate that a quality stands for."""
+
+    def nominal(percent: int) -> int:
+        trial, shape = io.BytesIO(), (1, like.channels)
+        with contextlib.suppress(soundfile.SoundFileError):  # which the real attempt will name
+            options = {"format": "OGG", "subtype": "VORBIS", "compression_level": percent / 100}
+            soundfile.write(trial, np.zeros(shape), like.rate, **options)
+        stated = ogg.read_headers(trial)[0][20:24]
+        return round(int.from_bytes(stated, "little", signed=True) / 1000)
+
+    percent = bisect.bisect_left(range(100), True, key=lambda n: nominal(n) <= (like.kbps or 0))
+    if (kbps := nominal(percent)) <= 0:  # at rates for which it states none
+        return _VORBIS_COMPRESSION, 0
+    return percent / 100, kbps
+
+
 def write(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
     """Write audio within full scale, as `like` describes it."""
     guarded = _Guarded(file)
@@ -173,7 +248,7 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
             like.channels,
             like.subtype,
             format=like.format,
-            compression_level=_VORBIS_COMPRESSION if like.subtype == "VORBIS" else None,
+            compression_level=_compression(like),
         )
     except soundfile.LibsndfileError as error:
         raise FileError(
@@ -184,7 +259,7 @@ def write(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
         for key, text in like.tags.items():
             with contextlib.suppress(soundfile.SoundFileError):  # the format has no such field
                 setattr(out, key, text)
-        order = _channel_order(like.format, like.channels)
+        order = _channel_order(like.format, like.layout)
         for block in (block[:, np.argsort(order)] for block in audio) if order else audio:
             values = pcm.quantise(block, like.subtype) if like.subtype in pcm.BITS else block
             for first in range(0, len(values), _PIECE):

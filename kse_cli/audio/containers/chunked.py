@@ -1,4 +1,4 @@
-"""What libsndfile misses in AIFF, CAF and W64 files: most layouts, and a missing end."""
+"""What libsndfile misses in AIFF, CAF and W64 files: most layouts, ID3, and a wrong length."""
 
 import os
 import struct
@@ -6,10 +6,18 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from kse_cli.audio import layouts
-from kse_cli.audio.containers import wav
+from kse_cli.audio.containers import appended, coreaudio, wav
+
+
+class Part(NamedTuple):
+    """One of the files that were joined, or else the whole."""
+
+    rest: range
+    head: bytes = b""  # comes before `rest`, and states the true length
 
 
 class _Dialect(NamedTuple):
+    magic: bytes
     first: int  # the offset of the first chunk
     head: str  # a chunk's name and size, for struct
     counted: int  # bytes of the head that the size includes
@@ -19,42 +27,12 @@ class _Dialect(NamedTuple):
 
 
 DIALECTS = {
-    "AIFF": _Dialect(12, ">4sI", 0, 2, b"CHAN", b"SSND"),
-    "CAF": _Dialect(8, ">4sQ", 0, 1, b"chan", b"data"),
-    "W64": _Dialect(40, "<16sQ", 24, 8, b"fmt ", b"data"),
+    "AIFF": _Dialect(b"FORM", 12, ">4sI", 0, 2, b"CHAN", b"SSND"),
+    "CAF": _Dialect(b"caff", 8, ">4sQ", 0, 1, b"chan", b"data"),
+    "W64": _Dialect(b"riff", 40, "<16sQ", 24, 8, b"fmt ", b"data"),
 }
-# Core Audio's layout tags, less the number of channels in their low half.
-_BY_LABELS, _BY_MASK = 0, 1
-_TAGS = {
-    108: "FL FR BL BR",
-    109: "FL FR BL BR FC",
-    110: "FL FR BL BR FC BC",
-    111: "FL FR BL BR FC BC SL SR",
-    113: "FL FR FC",
-    114: "FC FL FR",
-    115: "FL FR FC BC",
-    116: "FC FL FR BC",
-    117: "FL FR FC BL BR",
-    118: "FL FR BL BR FC",
-    119: "FL FC FR BL BR",
-    120: "FC FL FR BL BR",
-    121: "FL FR FC LFE BL BR",
-    122: "FL FR BL BR FC LFE",
-    123: "FL FC FR BL BR LFE",
-    124: "FC FL FR BL BR LFE",
-    125: "FL FR FC LFE SL SR BC",
-    126: "FL FR FC LFE SL SR FLC FRC",
-    127: "FC FLC FRC FL FR SL SR LFE",
-    128: "FL FR FC LFE BL BR SL SR",
-    129: "FL FR SL SR FC LFE FLC FRC",
-    131: "FL FR BC",
-    132: "FL FR SL SR",
-    133: "FL FR LFE",
-    134: "FL FR LFE BC",
-    135: "FL FR LFE SL SR",
-    136: "FL FR FC LFE",
-    137: "FL FR FC LFE BC",
-}
+_RIFF = _Dialect(b"RIFF", 12, "<4sI", 0, 2, b"fmt ", b"data")  # with compressed samples
+_UNKNOWN = 2**62  # a size this large is a placeholder
 
 
 def is_cut_short(file: BinaryIO) -> bool:
@@ -64,7 +42,7 @@ def is_cut_short(file: BinaryIO) -> bool:
     if dialect := {b"caff": DIALECTS["CAF"], b"riff": DIALECTS["W64"]}.get(file.read(4)):
         for name, size in _chunks(file, dialect):
             if name.startswith(dialect.samples):
-                return end + dialect.alignment <= file.tell() + size < 2**62
+                return end + dialect.alignment <= file.tell() + size < _UNKNOWN
     return False
 
 
@@ -73,8 +51,66 @@ def read_layout(file: BinaryIO, file_format: str) -> layouts.Layout:
     for name, size in _chunks(file, dialect):
         if name.startswith(dialect.layout):
             body = file.read(min(size, 1024))
-            return wav.layout_of(body, "<") if file_format == "W64" else _core_audio(body)
+            return wav.layout_of(body, "<") if file_format == "W64" else coreaudio.layout_of(body)
     return ()
+
+
+def read_id3(file: BinaryIO) -> bytes:
+    """Of an AIFF file."""
+    found = (size for name, size in _chunks(file, DIALECTS["AIFF"]) if name.upper() == b"ID3 ")
+    return file.read(min(next(found, 0), wav.MOST_METADATA))
+
+
+def append_id3(file: BinaryIO, tag: bytes) -> None:
+    """To an AIFF file."""
+    padding = bytes(file.seek(0, os.SEEK_END) % 2)
+    file.write(padding + b"ID3 " + len(tag).to_bytes(4) + tag + bytes(len(tag) % 2))
+    total = min(file.tell() - 8, 2**32 - 1)
+    file.seek(4)
+    file.write(total.to_bytes(4))
+
+
+def parts(file: BinaryIO) -> list[Part]:
+    """Where the sound is, also in an AU file. Empty if libsndfile will find all of it."""
+    end = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    head = file.read(12)
+    if head.startswith(b".snd"):
+        offset, size = int.from_bytes(head[4:8]), int.from_bytes(head[8:])
+        more = appended.sound_from(file, offset + size)
+        return [Part(range(12, offset + size + more), head[:8] + b"\xff" * 4)] if more else []
+    found = []
+    for dialect in (*DIALECTS.values(), _RIFF):
+        if head.startswith(dialect.magic):
+            found.append(_part(file, dialect, 0, end))
+            while wav.starts_at(file, start := found[-1].rest.stop, dialect.magic):
+                found.append(_part(file, dialect, start, end))
+    return [] if found == [Part(range(end))] else found
+
+
+def _part(file: BinaryIO, dialect: _Dialect, start: int, end: int) -> Part:
+    chunks = _chunks(file, dialect, start)
+    samples = next((each for each in chunks if each[0].startswith(dialect.samples)), None)
+    if not samples:
+        return Part(range(start, end))
+    (name, size), body, length = samples, file.tell(), struct.calcsize(dialect.head)
+    has_more_chunks = False
+    for following, following_size in chunks:
+        if following.startswith(dialect.magic):
+            return Part(range(start, file.tell() - length))
+        if not wav.is_name(following[:4]) or file.tell() + following_size > end:
+            break
+        has_more_chunks = True
+    if size >= _UNKNOWN:
+        size = end - body
+    elif not has_more_chunks and (more := appended.sound_from(file, body + size)):
+        size += more
+    else:
+        return Part(range(start, end))
+    file.seek(start)
+    stated = min(size + dialect.counted, 256 ** struct.calcsize(">" + dialect.head[-1]) - 1)
+    head = file.read(body - length - start) + struct.pack(dialect.head, name, stated)
+    return Part(range(body, end), head)
 
 
 def head(encoded: BinaryIO, file_format: str, layout: layouts.Layout) -> bytes:
@@ -89,9 +125,7 @@ def head(encoded: BinaryIO, file_format: str, layout: layouts.Layout) -> bytes:
         body = encoded.read(size)
         chunks.append((name, wav.extensible(body, "<", layout) if name[:4] == b"fmt " else body))
     if file_format != "W64":
-        chunks.append(
-            (dialect.layout, struct.pack(">III", _BY_MASK << 16, layouts.mask(layout), 0))
-        )
+        chunks.append((dialect.layout, coreaudio.packed(layout)))
     packed = b"".join(
         struct.pack(dialect.head, name, len(body) + dialect.counted)
         + body
@@ -106,9 +140,10 @@ def head(encoded: BinaryIO, file_format: str, layout: layouts.Layout) -> bytes:
     return start + packed
 
 
-def _chunks(file: BinaryIO, dialect: _Dialect) -> Iterator[tuple[bytes, int]]:
+def _chunks(file: BinaryIO, dialect: _Dialect, start: int = 0) -> Iterator[tuple[bytes, int]]:
     """The name and size of each, with the file at its body."""
-    end, position, length = file.seek(0, os.SEEK_END), dialect.first, struct.calcsize(dialect.head)
+    end, length = file.seek(0, os.SEEK_END), struct.calcsize(dialect.head)
+    position = start + dialect.first
     while position + length <= end:
         file.seek(position)
         name, size = struct.unpack(dialect.head, file.read(length))
@@ -116,14 +151,3 @@ def _chunks(file: BinaryIO, dialect: _Dialect) -> Iterator[tuple[bytes, int]]:
             return
         yield name, size
         position += length + size + -size % dialect.alignment
-
-
-def _core_audio(body: bytes) -> layouts.Layout:
-    tag = int.from_bytes(body[:2])
-    if tag == _BY_MASK:
-        return layouts.from_mask(int.from_bytes(body[4:8]))
-    if tag == _BY_LABELS:
-        names = dict(enumerate(layouts.SPEAKERS, 1))
-        labels = (int.from_bytes(body[at : at + 4]) for at in range(12, len(body), 20))
-        return tuple(names.get(label, "") for label in labels)
-    return layouts.parse(_TAGS.get(tag, ""))

@@ -1,49 +1,92 @@
 """A FLAC file's metadata. libsndfile carries only ten fields, and no pictures or layout."""
 
+import itertools
 import os
 import re
 from typing import BinaryIO
 
 from kse_cli.audio import layouts
-from kse_cli.audio.containers import id3
+from kse_cli.audio.containers import appended, comments
+from kse_cli.audio.containers.comments import Comments
 
 _COMMENTS, _CUE_SHEET = 4, 5
-_CARRIED = {2, _COMMENTS, _CUE_SHEET, 6}  # also application data and pictures
+_CARRIED = {2, _CUE_SHEET, 6}  # also application data and pictures
 _MASK = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK="
 _MOST_BLOCKS = 1000
+_START = re.compile(rb"fLaC[\x00\x80]\x00\x00\x22")  # and the head of the block that must follow
+_LONGEST_TAG = 2**20  # bytes before a joined file, in which its ID3 tag is looked for
 
 
-def read_layout(file: BinaryIO) -> layouts.Layout:
+def read_comments(file: BinaryIO) -> Comments:
+    return comments.parsed(dict(_blocks(file)).get(_COMMENTS, b""))[1]
+
+
+def layout_of(found: Comments) -> layouts.Layout:
     """Empty where the number of channels implies it."""
-    for comment in _comments(dict(_blocks(file)).get(_COMMENTS, b""))[1:]:
+    for comment in found:
         if stated := re.fullmatch(_MASK + rb"0X([0-9A-F]{1,8})", comment.upper()):
             return layouts.from_mask(int(stated[1], 16))
     return ()
 
 
-def head(encoded: BinaryIO, source: BinaryIO | None, layout: layouts.Layout) -> bytes:
-    """For `encoded`, with the tags of `source` and a layout. Leaves `encoded` at its audio."""
+def without_layout(found: Comments) -> Comments:
+    return tuple(comment for comment in found if not comment.upper().startswith(_MASK))
+
+
+def head(
+    encoded: BinaryIO, source: BinaryIO | None, tags: Comments, layout: layouts.Layout
+) -> bytes:
+    """For `encoded`, with the pictures and so on of `source`. Leaves `encoded` at its audio."""
     description, *blocks = _blocks(encoded)
-    if source:
-        original = _blocks(source)
-        # A cue sheet counts samples, and the top 20 of these bits are the rate.
-        rates = {int.from_bytes(body[10:13]) >> 4 for _, body in (description, *original[:1])}
-        carried = _CARRIED if len(rates) == 1 else _CARRIED - {_CUE_SHEET}
-        blocks = [block for block in original if block[0] in carried]
-    vendor, *comments = _comments(dict(blocks).get(_COMMENTS, b""))
-    comments = [comment for comment in comments if not comment.upper().startswith(_MASK)]
+    vendor, _ = comments.parsed(dict(blocks).get(_COMMENTS, b""))
+    original = _blocks(source) if source else []
+    # A cue sheet counts samples. These bytes start with the rate and end with the length.
+    shapes = [int.from_bytes(body[10:18]) for _, body in (description, *original[:1])]
+    same_samples = len({(shape >> 44, shape % 2**36) for shape in shapes}) == 1
+    carried = _CARRIED if same_samples else _CARRIED - {_CUE_SHEET}
+    tags = without_layout(tags)
     if layout:
-        comments.append(_MASK + b"0x%04X" % layouts.mask(layout))
-    body = _sized(vendor) + len(comments).to_bytes(4, "little") + b"".join(map(_sized, comments))
-    blocks = [description, (_COMMENTS, body), *(b for b in blocks if b[0] != _COMMENTS)]
+        tags += (_MASK + b"0x%04X" % layouts.mask(layout),)
+    blocks = [description, (_COMMENTS, comments.packed(vendor, tags))]
+    blocks += [block for block in original if block[0] in carried]
     return b"fLaC" + b"".join(
         bytes([kind | (0x80 if number == len(blocks) else 0)]) + len(body).to_bytes(3) + body
         for number, (kind, body) in enumerate(blocks, 1)
     )
 
 
+def parts(file: BinaryIO) -> list[range]:
+    """Each of the files that were joined, or else the whole, without the tags around it."""
+    starts = [len(appended.read_leading(file))]
+    _blocks(file)
+    position, overlap = file.tell(), 7
+    while len(piece := file.read(2**20)) > overlap:
+        starts += [position + found.start() for found in _START.finditer(piece)]
+        position = file.seek(position + len(piece) - overlap)
+    ends = [_before_tag(file, *pair) for pair in itertools.pairwise(starts)]
+    ends.append(file.seek(0, os.SEEK_END))
+    return [range(a, appended.seek_trailing(file, b)) for a, b in zip(starts, ends, strict=True)]
+
+
+def _before_tag(file: BinaryIO, previous: int, start: int) -> int:
+    """Where the ID3v2 tag begins that ends at `start`, if one does."""
+    first = file.seek(max(previous, start - _LONGEST_TAG))
+    before = file.read(start - first)
+    for at in (found.start() for found in re.finditer(b"ID3", before)):
+        if at + appended.tag_size(before[at : at + 32]) == len(before):
+            return first + at
+    return start
+
+
+def of_unknown_length(file: BinaryIO, start: int) -> bytes:
+    """The first bytes of the part at `start`, with 0 in the 36 bits that count its samples."""
+    file.seek(start)
+    head = file.read(22).ljust(22, b"\0")
+    return head[:21] + bytes([head[21] & 0xF0]) + bytes(4)
+
+
 def _blocks(file: BinaryIO) -> list[tuple[int, bytes]]:
-    id3.read_leading(file)
+    appended.read_leading(file)
     file.seek(4, os.SEEK_CUR)
     blocks: list[tuple[int, bytes]] = []
     while len(blocks) < _MOST_BLOCKS and len(start := file.read(4)) == 4:
@@ -51,19 +94,3 @@ def _blocks(file: BinaryIO) -> list[tuple[int, bytes]]:
         if start[0] & 0x80:
             break
     return blocks
-
-
-def _comments(block: bytes) -> list[bytes]:
-    """The vendor's name, then each whole NAME=value."""
-    size = int.from_bytes(block[:4], "little")
-    found, position = [block[4 : 4 + size]], size + 8
-    while position + 4 < len(block):
-        start = position + 4
-        position = start + int.from_bytes(block[position:start], "little")
-        if start < position <= len(block):
-            found.append(block[start:position])
-    return found
-
-
-def _sized(text: bytes) -> bytes:
-    return len(text).to_bytes(4, "little") + text

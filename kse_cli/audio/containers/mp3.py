@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
 
-from kse_cli.audio.containers import id3
+from kse_cli.audio.containers import appended
 
 # In kbit/s, by whether it is MPEG-1 and by layer.
 _LOW = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
@@ -21,7 +21,9 @@ _BIT_RATES = {
 }
 _ENCODER_DELAY, _DECODER_DELAY = 576, 529  # samples
 _LENGTH_HEADERS = (b"Xing", b"Info")
+_VBRI_OFFSET = 36  # of Fraunhofer's length header, in a frame of any kind
 _MAY_START = re.compile(rb"\xff[\xe0-\xff]|ID3|APETAGEX")
+_OUR_LENGTH_HEADER = 156  # bytes
 _HEAD = 256  # bytes: enough for a length header
 _CONVINCING = 3  # frames in a row; fewer occur by chance
 
@@ -87,11 +89,11 @@ def frames(file: BinaryIO, start: int, end: int) -> Iterator[int]:
     first, position = None, start
     while True:
         file.seek(position)
-        head = file.read(40)
+        head = file.read(48)
         if not (parsed := _parse(head[:4])):
             return
         kind, size = parsed
-        if first and (kind != first or head.startswith(_LENGTH_HEADERS, kind.data)):
+        if first and (kind != first or _length(head, kind)):
             return
         first, position = kind, position + size
         if position > end:
@@ -106,14 +108,14 @@ def recordings(file: BinaryIO, start: int, end: int) -> list[Recording]:
     while position < end:
         file.seek(position)
         head = file.read(_HEAD)
-        if 0 < (size := id3.tag_size(head)) <= end - position:
+        if 0 < (size := appended.tag_size(head)) <= end - position:
             position += size
             continue
         run = Run(position, position, 0, position)
         for frame_end in frames(file, position, end):
             run.last, run.end, run.frames = run.end, frame_end, run.frames + 1
         parsed = _parse(head[:4])
-        length = _length(head[parsed[0].data :]) if parsed and run.frames else None
+        length = _length(head, parsed[0]) if parsed and run.frames else None
         if not parsed or not (length or run.frames >= _CONVINCING or run.end == end):
             following = _MAY_START.search(head, 1)
             size = min(following.start() if following else _HEAD - 8, end - position)
@@ -135,7 +137,11 @@ def recordings(file: BinaryIO, start: int, end: int) -> list[Recording]:
     return found
 
 
-def _length(data: bytes) -> Length | None:
+def _length(frame: bytes, kind: Kind) -> Length | None:
+    if frame.startswith(b"VBRI", _VBRI_OFFSET):
+        count = int.from_bytes(frame[_VBRI_OFFSET + 14 : _VBRI_OFFSET + 18])
+        return Length(max(count - 1, 0), 0, 0)  # some writers count this frame too
+    data = frame[kind.data :]
     if not data.startswith(_LENGTH_HEADERS) or len(data) < 8:
         return None
     flags = data[7]
@@ -145,15 +151,23 @@ def _length(data: bytes) -> Length | None:
     return Length(count, delay + _DECODER_DELAY, max(padding - _DECODER_DELAY, 0))
 
 
-def length_header(like: bytes, ends: Sequence[int], samples: int) -> bytes:
+def bit_rates(rate: int) -> Sequence[int]:
+    """In kbit/s, those that LAME writes at a sample rate."""
+    return _BIT_RATES[rate >= 32000, 3] if rate >= 16000 else _LOW[: _LOW.index(64) + 1]
+
+
+def length_header(like: bytes, ends: Sequence[int], samples: int, constant: bool) -> bytes:
     """A frame that gives players the exact length of LAME's frames, and a table to seek by.
 
     `like` is the start of the first frame, and `ends` count from there.
     """
-    head = bytes([like[0], like[1], 0x90 | like[2] & 0x0C, like[3]])  # a bit rate with room
-    parsed = _parse(head)
-    assert parsed
-    kind, size = parsed
+    heads = [bytes([*like[:2], step << 4 | like[2] & 0x0C, like[3]]) for step in range(1, 15)]
+    head, (kind, size) = next(  # at the first frame's bit rate, or the next that has room
+        (head, parsed)
+        for head in heads[(like[2] >> 4) - 1 :]
+        if (parsed := _parse(head)) and parsed[1] >= parsed[0].data + _OUR_LENGTH_HEADER
+    )
+    name, method = (b"Info", 1) if constant else (b"Xing", 4)
     total = size + ends[-1]
     starts = [0, *(size + ends[len(ends) * percent // 100 - 1] for percent in range(1, 100))]
     table = bytes(sorted(min(256 * start // total, 255) for start in starts))
@@ -161,8 +175,8 @@ def length_header(like: bytes, ends: Sequence[int], samples: int) -> bytes:
     delays = (_ENCODER_DELAY << 12 | min(max(padding, 0), 4095)).to_bytes(3)
     total = min(total, 2**32 - 1)
     frame = head.ljust(kind.data, b"\0")
-    frame += struct.pack(">4sIII100s4x", b"Xing", 15, len(ends), total, table)
-    frame += struct.pack(">9sB11x3s4xI2x", b"LAME3.100", 4, delays, total)  # 4: variable bit rate
+    frame += struct.pack(">4sIII100s4x", name, 15, len(ends), total, table)
+    frame += struct.pack(">9sB11x3s4xI2x", b"LAME3.100", method, delays, total)
     return (frame + _crc16(frame).to_bytes(2)).ljust(size, b"\0")
 
 
@@ -171,5 +185,5 @@ def _crc16(data: bytes) -> int:
     for byte in data:
         crc ^= byte
         for _ in range(8):
-            crc = crc >> 1 ^ 0xA001 * (crc & 1)
+            crc = (crc >> 1) ^ 0xA001 if crc & 1 else crc >> 1
     return crc

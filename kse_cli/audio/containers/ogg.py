@@ -1,16 +1,21 @@
 """The pages of an Ogg file. libsndfile reads one link of a chain, and closes up any hole in it."""
 
+import itertools
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
 
+from kse_cli.audio.containers import comments
+from kse_cli.audio.containers.comments import Comments
+
 _HEAD = struct.Struct("<4sxBqIIIB")
 _CONTINUED, _FIRST, _LAST = 1, 2, 4
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 # Samples at 48 kHz in an Opus frame, by the top five bits of its packet (RFC 6716, table 2).
 _OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
+_COMMENT_HEADS = {b"OpusHead": b"OpusTags", b"\1vorbis\0": b"\3vorbis"}  # by the first packet
 _LONGEST_PACKET = 5760
 _ROUNDING = 480  # samples by which a writer's clock may run ahead
 
@@ -63,8 +68,7 @@ class Link:
         )
         if resumed and self.is_opus:
             head, body = page[: len(page) - len(self.first.body)], self.first.body
-            page = head + body[:10] + bytes(2) + body[12:]
-            page = page[:22] + _crc(page).to_bytes(4, "little") + page[26:]
+            page = _with_crc(head + body[:10] + bytes(2) + body[12:])
         return page + rest
 
 
@@ -93,6 +97,63 @@ def links(file: BinaryIO) -> list[Link]:
             run.end, run.granule = page.end, max(run.granule, page.granule)
         link.whole, number, skipped = bool(page.flags & _LAST), page.number, False
     return found
+
+
+def nameless_mapping(head: bytes) -> int:
+    """The family in an Opus header, if its channels are not Vorbis's speakers; otherwise 0."""
+    family = int.from_bytes(head[18:19])
+    return family if head.startswith(b"OpusHead") and family > 1 else 0
+
+
+def read_headers(file: BinaryIO) -> tuple[bytes, Comments]:
+    """The first packet, and the comments."""
+    first, second, *_ = *_header_packets(_pages(file), 2)[1], b"", b""
+    head = _COMMENT_HEADS.get(first[:8])
+    return first, comments.parsed(second[len(head) :])[1] if head else ()
+
+
+def copy_with_comments(encoded: BinaryIO, file: BinaryIO, tags: Comments) -> None:
+    """Of one whole Opus or Vorbis stream."""
+    is_opus = read_headers(encoded)[0].startswith(b"OpusHead")
+    pages = _pages(encoded)
+    (start, *_), (first, old, *setup) = _header_packets(pages, 2 if is_opus else 3)
+    head = _COMMENT_HEADS[first[:8]]
+    vendor, _ = comments.parsed(old[len(head) :])
+    new = head + comments.packed(vendor, tags) + (b"" if is_opus else b"\1")
+    headers = (page for packet in (new, *setup) for page in _paged(packet, start))
+    for number, page in enumerate(itertools.chain([start], headers, pages)):
+        fields = page.flags, page.granule, page.serial, number, 0, len(page.lacing)
+        file.write(_with_crc(_HEAD.pack(b"OggS", *fields) + page.lacing + page.body))
+
+
+def _header_packets(pages: Iterator[_Page], count: int) -> tuple[list[_Page], list[bytes]]:
+    """The pages that hold the first stream's first packets, and the packets."""
+    taken: list[_Page] = []
+    packets, pending = [], bytearray()
+    for page in pages:
+        if taken and page.serial != taken[0].serial:
+            continue
+        taken.append(page)
+        ends = itertools.accumulate(page.lacing)
+        for size, end in zip(page.lacing, ends, strict=True):
+            pending += page.body[end - size : end]
+            if size < 255:
+                packets.append(bytes(pending))
+                pending.clear()
+        if len(packets) >= count:
+            break
+    return taken, packets
+
+
+def _paged(packet: bytes, like: _Page) -> Iterator[_Page]:
+    lacing = b"\xff" * (len(packet) // 255) + bytes([len(packet) % 255])
+    for at in range(0, len(lacing), 255):
+        yield like._replace(
+            flags=_CONTINUED if at else 0,
+            granule=-1 if at + 255 < len(lacing) else 0,
+            lacing=lacing[at : at + 255],
+            body=packet[255 * at : 255 * (at + 255)],
+        )
 
 
 def _jumps(link: Link, page: _Page) -> bool:
@@ -128,6 +189,10 @@ def _pages(file: BinaryIO) -> Iterator[_Page]:
         file.seek(start + 1)
         distance = file.read(4096).find(b"OggS")
         start = file.seek(start + 1 + (distance if distance >= 0 else 4093))
+
+
+def _with_crc(page: bytes) -> bytes:
+    return page[:22] + _crc(page).to_bytes(4, "little") + page[26:]
 
 
 def _crc(page: bytes) -> int:

@@ -8,10 +8,11 @@ import os
 import re
 import struct
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 from kse_cli.audio import layouts
+from kse_cli.audio.containers import appended, room
 
 Chunks = tuple[tuple[bytes, bytes], ...]
 
@@ -42,7 +43,9 @@ _INFO = {
     "copyright": b"ICOP",
     "tracknumber": b"ITRK",
 }
-_MOST_METADATA = 64 * 2**20
+MOST_METADATA = 64 * 2**20
+_ID3 = b"id3 ", b"ID3 "
+_BEXT_TIME, _BEXT_VERSION, _BEXT_LOUDNESS = slice(338, 346), slice(346, 348), slice(412, 422)
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,12 @@ class WavHeader:
     offset: int = 0  # of the samples
     size: int = 0  # of those that are there, in bytes
     cut_short: bool = False
+    unstated: int = 0  # bytes of `size` that the header does not count
+    joined: int = 0  # the offset of another WAV that follows, if one does
+
+    @property
+    def id3(self) -> bytes:
+        return next((body for name, body in self.chunks if name in _ID3), b"")
 
     @property
     def order(self) -> str:
@@ -95,15 +104,31 @@ class WavHeader:
         """24 bits in the low bytes of 32, as ALSA writes them."""
         return self.subtype == "PCM_32" and self.fields[0] == 1 and self.fields[5] == 24
 
+    def from_frame(self, first: int) -> "WavHeader":
+        """For an excerpt: with its time code, and without markers or what else counts samples."""
+        chunks = []
+        for name, body in self.chunks:
+            if name == b"bext" and len(body) >= _BEXT_TIME.stop:
+                (time,) = struct.unpack(self.order + "Q", body[_BEXT_TIME])
+                later = struct.pack(self.order + "Q", (time + first) % 2**64)
+                body = body[: _BEXT_TIME.start] + later + body[_BEXT_TIME.stop :]
+            is_marker = name == b"cue " or (name == b"LIST" and body.startswith(b"adtl"))
+            if not is_marker and name not in OF_ONE_SHAPE:
+                chunks.append((name, body))
+        return replace(self, chunks=tuple(chunks))
 
-def read_header(file: BinaryIO) -> WavHeader | None:
+
+def read_header(file: BinaryIO, start: int = 0) -> WavHeader | None:
     """None if the file is no WAV, or has no format or no samples chunk."""
-    start, end = file.read(12), file.seek(0, os.SEEK_END)
-    magic = start[:4].replace(b"BW64", b"RF64")
-    if magic not in (b"RIFF", b"RIFX", b"RF64") or start[8:] != b"WAVE":
+    file.seek(start)
+    first, end = file.read(12), file.seek(0, os.SEEK_END)
+    magic = first[:4].replace(b"BW64", b"RF64")
+    if magic not in (b"RIFF", b"RIFX", b"RF64") or first[8:] != b"WAVE":
         return None
     layout = ">4sI" if magic == b"RIFX" else "<4sI"
-    fmt, chunks, data, long_size, position = b"", [], None, 0, 12
+    stated_end = start + 8 + struct.unpack_from(layout, first)[1]
+    fmt, chunks, data, long_size, position = b"", [], None, 0, start + 12
+    unstated = joined = 0
     while position + 8 <= end:
         file.seek(position)
         name, size = struct.unpack(layout, file.read(8))
@@ -112,9 +137,16 @@ def read_header(file: BinaryIO) -> WavHeader | None:
             claimed = long_size if magic == b"RF64" and size == RIFF_LIMIT else size
             size, cut_short = _data_size(claimed, end - position, file.read(8))
             data = position, size, cut_short
-        elif not _is_name(name) or position + size > end:
+        elif data and name == first[:4] and starts_at(file, position, b"WAVE"):
+            joined = position - 8
             break
-        elif name not in _OUTDATED and name != b"data" and size <= _MOST_METADATA:
+        elif not is_name(name) or position + size > end:
+            # A recorder that dies leaves the size that it last wrote, with more samples after it.
+            lost_its_end = is_name(name) and position + size <= stated_end < start + RIFF_LIMIT
+            if data and position - 8 - sum(data[:2]) <= 1 and not lost_its_end:
+                unstated = appended.sound_from(file, sum(data[:2]))
+            break
+        elif name not in _OUTDATED and name != b"data" and size <= MOST_METADATA:
             body = file.read(size)
             if name == b"fmt ":
                 fmt = body
@@ -124,11 +156,21 @@ def read_header(file: BinaryIO) -> WavHeader | None:
                 chunks.append((name, body))
         position += size
         file.seek(position)
-        position += size % 2 and not _is_name(file.read(4))  # some writers leave out the padding
-    return WavHeader(magic, fmt, tuple(chunks), *data) if data and len(fmt) >= 16 else None
+        position += size % 2 and not is_name(file.read(4))  # some writers leave out the padding
+    if not data or len(fmt) < 16:
+        return None
+    offset, size, cut_short = data
+    return WavHeader(
+        magic, fmt, tuple(chunks), offset, size + unstated, cut_short, unstated, joined
+    )
 
 
-def _is_name(name: bytes) -> bool:
+def starts_at(file: BinaryIO, position: int, magic: bytes) -> bool:
+    file.seek(position)
+    return file.read(len(magic)) == magic
+
+
+def is_name(name: bytes) -> bool:
     return name.isascii() and name.replace(b" ", b"").replace(b"_", b"").isalnum()
 
 
@@ -136,7 +178,7 @@ def _data_size(claimed: int, present: int, following: bytes) -> tuple[int, bool]
     """The bytes of samples to read, and whether some are missing."""
     # A program that writes to a pipe, or dies, leaves a placeholder for the size.
     placeholder = claimed == RIFF_LIMIT or 2**31 - 2**13 <= claimed <= 2**31
-    chunk_follows = _is_name(following[:4]) and int.from_bytes(following[4:], "little") < present
+    chunk_follows = is_name(following[:4]) and int.from_bytes(following[4:], "little") < present
     if placeholder or (claimed == 0 and not chunk_follows):
         return present, False
     if claimed > present:
@@ -164,6 +206,7 @@ def header_for(
     rate: int,
     channels: int,
     layout: layouts.Layout = (),
+    id3: bytes = b"",
 ) -> WavHeader:
     """The header of an output, which keeps all it can of its source's."""
     magic, order = (source.magic, source.order) if source else (b"RIFF", "<")
@@ -174,11 +217,28 @@ def header_for(
         fmt = source.fmt[:2] + sizes + source.fmt[14:]
     else:
         fmt = struct.pack(order + "H", code) + sizes + struct.pack(order + "H", 8 * width)
-        fmt = extensible(fmt, order, layout) if layout else fmt + b"\0\0" * (code != 1)
-    if source:
-        return WavHeader(magic, fmt, _adjusted(source, rate, channels))
+        if layout:
+            fmt = extensible(fmt, order, layout)
+        elif code != 1:
+            fmt += b"\0\0"  # the size of what follows
+    chunks = [
+        (name, _without_loudness(body) if name == b"bext" else body)
+        for name, body in (_adjusted(source, rate, channels) if source else ())
+        if name not in _ID3
+    ]
     entries = [(_INFO[key], f"{text}\0".encode()) for key, text in tags.items() if key in _INFO]
-    return WavHeader(magic, fmt, ((b"LIST", b"INFO" + _packed(entries, "<")),) if entries else ())
+    if entries and not source:
+        chunks.append((b"LIST", b"INFO" + _packed(entries, "<")))
+    if id3:
+        chunks.append((_ID3[0], id3))
+    return WavHeader(magic, fmt, tuple(chunks))
+
+
+def _without_loudness(bext: bytes) -> bytes:
+    """From version 2 it has five measurements, in which 0x7FFF is "unknown" (EBU Tech 3285)."""
+    if len(bext) < _BEXT_LOUDNESS.stop or int.from_bytes(bext[_BEXT_VERSION], "little") < 2:
+        return bext
+    return bext[: _BEXT_LOUDNESS.start] + b"\xff\x7f" * 5 + bext[_BEXT_LOUDNESS.stop :]
 
 
 def _adjusted(source: WavHeader, rate: int, channels: int) -> Chunks:
@@ -189,7 +249,7 @@ def _adjusted(source: WavHeader, rate: int, channels: int) -> Chunks:
     for name, body in source.chunks:
         counts, form = [], source.order + "I"
         if name == b"bext":
-            counts, form = [338], source.order + "Q"
+            counts, form = [_BEXT_TIME.start], source.order + "Q"
         elif name == b"cue ":
             counts = [point + field for point in range(4, len(body), 24) for field in (4, 20)]
         elif name == b"LIST" and body.startswith(b"adtl"):
@@ -235,17 +295,6 @@ def write(file: BinaryIO, header: WavHeader, samples: Iterable[bytes | memoryvie
     if len(final) > offset:
         if header.magic == b"RIFX":
             raise OSError(0, "big-endian WAV ends at 4 GiB, so write .flac or .w64")
-        _shift(file, offset, len(final) - offset)
+        room.make(file, offset, len(final) - offset)
     file.seek(0)
     file.write(final)
-
-
-def _shift(file: BinaryIO, start: int, distance: int) -> None:
-    """Move everything from `start` on further into the file, to make room for a longer header."""
-    end = file.seek(0, os.SEEK_END)
-    while end > start:
-        first = file.seek(max(start, end - 2**24))
-        piece = file.read(end - first)
-        file.seek(first + distance)
-        file.write(piece)
-        end = first

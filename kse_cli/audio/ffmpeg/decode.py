@@ -2,24 +2,42 @@
 
 import collections
 import contextlib
+import functools
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import av
 import numpy as np
 
 from kse_cli.audio import layouts
-from kse_cli.audio.containers import ogg
-from kse_cli.audio.ffmpeg.media import RESTART, TAGS, is_cover, label, opened, packets, readable
-from kse_cli.audio.formats import Info
+from kse_cli.audio.containers import mp4, ogg
+from kse_cli.audio.containers.tags import Chapter, Chapters
+from kse_cli.audio.ffmpeg import drift
+from kse_cli.audio.ffmpeg.media import (
+    FAULTS,
+    RESTART,
+    TAGS,
+    is_mp4,
+    is_picture,
+    label,
+    opened,
+    packets,
+    readable,
+)
+from kse_cli.audio.ffmpeg.seams import Seams
+from kse_cli.audio.formats import Info, Warn
 from kse_cli.audio.timeline import LONGEST_GAP, SHORTEST_GAP, Hole, Piece, Sound, block_frames
 from kse_cli.errors import FileError
 
 _DEPTHS = {"s32": "PCM_24", "flt": "FLOAT", "dbl": "DOUBLE"}
 _CHECKSUMMED = {"ac3", "eac3", "flac", "tta", "wavpack"}
 _UNTIMED = {"aac", "ac3", "eac3", "dts", "mp3"}  # bare frames, whose timestamps FFmpeg makes up
+_AMR_RATES = {"amrnb": 8000, "amrwb": 16000}
+_AMR_PAUSE = 6  # bytes at most, in a frame of 20 ms that holds no speech
+_MOST_DRIFT = 0.05  # by which a sound's clock may be fast or slow
+_RUN_UP = 0.2  # seconds that a decoder needs to settle after a seek
 _LOOKAHEAD = 16  # frames that must agree on a gap, or it is only jitter
 
 
@@ -46,6 +64,8 @@ def probe(path: str, track: int = 0) -> Info | None:
             seconds = _seconds(stream, stream.duration) or (media.duration or 0) / av.time_base
             # Ogg keeps the tags with the track.
             metadata = readable((stream if media.format.name == "ogg" else media).metadata)
+            start, head = _start(stream, first), stream.codec_context.extradata or b""
+            mapping = ogg.nameless_mapping(head)
             return Info(
                 path,
                 rate,
@@ -55,30 +75,35 @@ def probe(path: str, track: int = 0) -> Info | None:
                 _subtype(stream),
                 {TAGS[key.lower()]: text for key, text in metadata.items() if key.lower() in TAGS},
                 layout=layout,
-                has_picture=not all(map(is_cover, media.streams.video)),
+                has_picture=any(map(is_picture, media.streams)),
                 track=track,
                 track_names=tuple(map(label, media.streams.audio)),
-                start=_start(stream, first),
+                start=start,
+                chapters=_chapters(media, start),
+                mapping=mapping,
             )
-    except (av.FFmpegError, EOFError, OSError, ValueError):
+    except FAULTS:
         return None
 
 
-def pieces(info: Info) -> Iterator[Piece]:
+def pieces(info: Info, warn: Warn) -> Iterator[Piece]:
     """Raises EOFError after them if the end is missing."""
     seconds, whole = 0.0, False
 
     def frames() -> Iterator[_Frame]:
         nonlocal whole
         with contextlib.suppress(EOFError):  # until the steps that look ahead have emptied
-            yield from _frames(media, stream)
+            yield from _edited(info, edits) if edits else _frames(media, stream)
             whole = True
 
     with opened(info.path) as media:
         stream = media.streams.audio[info.track]
         # MP4 records the exact length; the decoder pads it to a whole frame.
-        length = _seconds(stream, stream.duration) if "mp4" in media.format.name else 0
-        for piece in _gathered(_placed(frames(), info.start, length)):
+        length = _seconds(stream, stream.duration) if is_mp4(media) else 0
+        if edits := _cuts(info.path, stream.id, warn) if is_mp4(media) else []:
+            length = float(sum(edit.seconds for edit in edits)) - info.start
+        shift = functools.partial(Seams(info.path).shift, stream.index)
+        for piece in drift.stretched(_gathered(_placed(frames(), info.start, length, shift)), warn):
             seconds += piece.seconds if isinstance(piece, Hole) else len(piece.samples) / piece.rate
             yield piece
         if not whole or seconds < (length or _matroska_end(media, stream) - info.start) - 0.25:
@@ -91,9 +116,51 @@ def pieces(info: Info) -> Iterator[Piece]:
 
 def _subtype(stream: Any) -> str:
     codec = stream.codec_context.codec
-    if codec.lossless:
+    # FFmpeg has one codec for DTS and its lossless extension.
+    if codec.lossless and (codec.name != "dca" or "MA" in (stream.profile or "")):
         return _DEPTHS.get(stream.codec_context.format.name[:3], "PCM_16")
     return "OPUS" if "opus" in codec.name else "LOSSY"
+
+
+def _chapters(media: Any, start: float) -> Chapters:
+    def chapter(found: dict[str, Any]) -> Chapter:
+        begin, end = (float(found[key] * (found["time_base"] or 0)) for key in ("start", "end"))
+        return Chapter(begin - start, end - start, readable(found["metadata"]).get("title", ""))
+
+    return tuple(map(chapter, media.chapters()))
+
+
+def _cuts(path: str, track_id: int, warn: Warn) -> list[mp4.Edit]:
+    """A track's edit list, if it cuts the middle, which FFmpeg does only to the nearest frame."""
+    with open(path, "rb") as file:
+        index = mp4.Index.of(file)
+    edits = index.tracks[track_id].edits if index and track_id in index.tracks else []
+    if any(edit.changes_speed for edit in edits):
+        warn("its edit list changes the speed, and the sound is read at the recorded one")
+    return edits if sum(edit.start is not None for edit in edits) > 1 else []
+
+
+def _edited(info: Info, edits: list[mp4.Edit]) -> Iterator[_Frame]:
+    """The samples that each edit shows, at their times in the presentation."""
+    with opened(info.path, ignore_editlist="1") as media:
+        stream = media.streams.audio[info.track]
+        times = itertools.accumulate((edit.seconds for edit in edits), initial=0)
+        for time, edit in zip(times, edits, strict=False):
+            if edit.start is None:
+                continue
+            try:
+                media.seek(max(int((edit.start - _RUN_UP) / stream.time_base), 0), stream=stream)
+            except av.FFmpegError:
+                raise EOFError from None
+            for frame in _frames(media, stream):
+                samples, rate, _ = frame.sound
+                into = (frame.time or 0) - edit.start
+                first, last = max(round(-into * rate), 0), round((edit.seconds - into) * rate)
+                if last <= 0:
+                    break
+                if len(shown := samples[first:last]):
+                    sound = frame.sound._replace(samples=shown)
+                    yield _Frame(time + max(into, 0), sound, frame.after_damage)
 
 
 def _seconds(stream: Any, ticks: int | None) -> float:
@@ -130,7 +197,9 @@ def _frames(media: Any, stream: Any) -> Iterator[_Frame]:
         frames: list[_Frame] = []
         failed = packet is None or packet.is_corrupt
         try:
-            for frame in () if failed else filter(_has_sound, decoder.decode(packet)):
+            if pause := None if failed else _pause(packet, decoder.name):
+                frames.append(_Frame(_seconds(stream, packet.pts), pause, damaged))
+            for frame in () if failed or pause else filter(_has_sound, decoder.decode(packet)):
                 time = None if frame.pts is None else _seconds(stream, frame.pts)
                 if clock:
                     time, skipped = clock.time(packet, frame.samples / frame.sample_rate)
@@ -148,6 +217,13 @@ def _frames(media: Any, stream: Any) -> Iterator[_Frame]:
     yield from held
     if damaged:
         raise EOFError
+
+
+def _pause(packet: Any, codec: str) -> Sound | None:
+    """AMR stores a pause as frames with no speech, which FFmpeg's decoder refuses."""
+    if codec in _AMR_RATES and 0 < packet.size <= _AMR_PAUSE and packet.pts is not None:
+        return Sound(np.zeros((_AMR_RATES[codec] // 50, 1), np.float32), _AMR_RATES[codec])
+    return None
 
 
 def _has_sound(frame: Any) -> bool:
@@ -181,27 +257,38 @@ def _sound(frame: Any) -> Sound:
     return Sound(samples, frame.sample_rate, layouts.checked(names, channels))
 
 
-def _placed(frames: Iterator[_Frame], start: float, length: float) -> Iterator[Piece]:
-    """With holes where the timestamps call for them, and without padding past `length`."""
+def _placed(
+    frames: Iterator[_Frame], start: float, length: float, shift: Callable[[float, float], float]
+) -> Iterator[tuple[Piece, float]]:
+    """With holes where the timestamps call for them, and without padding past `length`.
+
+    Each piece comes with the seconds by which the timestamps have crept ahead of the samples.
+    `shift` tells how far all tracks move where the clock breaks.
+    """
     ahead = collections.deque(itertools.islice(frames, _LOOKAHEAD))
-    time = start
+    time, drifted = start, 0.0
     while ahead:
-        gap = _gap(ahead, time)
+        gap, slip = _gap(ahead, time), 0.0
         frame = ahead.popleft()
         ahead.extend(itertools.islice(frames, 1))
         # Near the end, there are too few frames to tell a small gap from jitter.
-        skips = gap > (SHORTEST_GAP if len(ahead) > _LOOKAHEAD // 2 else RESTART)
-        if hole := frame.after_damage or skips:
-            yield Hole(max(gap, 0), frame.after_damage)
+        is_sure, most_slip = len(ahead) > _LOOKAHEAD // 2, _MOST_DRIFT * frame.seconds
         if gap > LONGEST_GAP or gap < -RESTART:
+            closed = -shift(time, time + gap)
+            yield Hole(max(closed, 0), frame.after_damage), 0
+            yield Hole(max(gap - closed, 0), frame.after_damage, is_certain=True), 0
             time, length = time + gap, 0
-        elif hole:
+        elif frame.after_damage or gap > (max(SHORTEST_GAP, most_slip) if is_sure else RESTART):
+            yield Hole(max(gap, 0), frame.after_damage), 0
             time += max(gap, 0)
+        elif is_sure or abs(drifted) > SHORTEST_GAP:
+            slip = min(max(gap, -most_slip), most_slip)
+            time, drifted = time + slip, drifted + slip
         sound = frame.sound
         if length and not ahead and (kept := round((start + length - time) * sound.rate)) > 0:
             sound = sound._replace(samples=sound.samples[:kept])
         time += frame.seconds
-        yield sound
+        yield sound, slip
 
 
 def _gap(frames: Iterable[_Frame], time: float) -> float:
@@ -217,20 +304,21 @@ def _gap(frames: Iterable[_Frame], time: float) -> float:
     return least or 0
 
 
-def _gathered(pieces: Iterable[Piece]) -> Iterator[Piece]:
+def _gathered(pieces: Iterable[tuple[Piece, float]]) -> Iterator[tuple[Piece, float]]:
     """Frames of one shape joined into blocks, since every later step pays by the block."""
 
-    def shape(piece: Piece) -> tuple[int, int, layouts.Layout] | None:
+    def shape(placed: tuple[Piece, float]) -> tuple[int, int, layouts.Layout] | None:
+        piece, _ = placed
         return None if isinstance(piece, Hole) else (piece.samples.shape[1], *piece[1:])
 
     for key, group in itertools.groupby(pieces, shape):
         if key is None:
             yield from group
             continue
-        frames = (piece.samples for piece in group if isinstance(piece, Sound))
-        for first in frames:
+        frames = ((piece.samples, slip) for piece, slip in group if isinstance(piece, Sound))
+        for first, slips in frames:
             parts, room = [first], block_frames(key[0]) - len(first)
-            while room > 0 and (samples := next(frames, None)) is not None:
-                parts.append(samples)
-                room -= len(samples)
-            yield Sound(np.ascontiguousarray(np.concatenate(parts)), *key[1:])
+            while room > 0 and (frame := next(frames, None)):
+                parts.append(frame[0])
+                room, slips = room - len(frame[0]), slips + frame[1]
+            yield Sound(np.ascontiguousarray(np.concatenate(parts)), *key[1:]), slips

@@ -28,15 +28,17 @@ _PIECE = 4096  # frames a call: a whole block's packets would wait in memory for
 def add_track(media: Any, like: Info) -> Any:
     name, samples = _ENCODERS[like.subtype]
     # Left to itself, FFmpeg's Opus encoder mixes up the channels of 5.0 and 6.1.
-    options = {"mapping_family": "1" if like.layout else "255"}
-    options = options if like.subtype == "OPUS" and like.channels > 2 else {}
+    options = {}
+    if like.subtype == "OPUS" and (like.channels > 2 or like.mapping):
+        options["mapping_family"] = str(like.mapping or (1 if like.layout else 255))
     try:
         layout = "+".join(like.layout) or f"{like.channels}c"
         stream = media.add_stream(name, like.rate)
         encoder = stream.codec_context
         encoder.options, encoder.layout, encoder.format = options, layout, samples
         encoder.time_base = Fraction(1, like.rate)
-        encoder.bit_rate = like.channels * min(96000, 4 * like.rate)
+        usual = like.channels * min(96000, 4 * like.rate)
+        encoder.bit_rate = 1000 * like.kbps if like.kbps else usual
         encoder.open()
     except (av.FFmpegError, ValueError):
         raise FileError(

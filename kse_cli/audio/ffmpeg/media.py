@@ -1,18 +1,24 @@
 """Open a file with FFmpeg."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import av
 
-from kse_cli.audio.formats import tag_text
+from kse_cli.audio.containers.tags import STALE, tag_text
 
 # FFmpeg's names for the tags that all formats share, and libsndfile's.
 TAGS = {
     name: name for name in ("title", "artist", "album", "comment", "date", "genre", "copyright")
 }
 TAGS["track"] = "tracknumber"
+# Tags that describe the old file, by the start of their names.
+_OUTDATED = re.compile(
+    "major_brand|minor_version|compatible_brands|encoder|duration|bps|number_of_|_statistics_",
+    re.IGNORECASE,
+)
 RESTART = 0.5  # seconds by which timestamps go back where two recordings were joined
 FAULTS = av.FFmpegError, EOFError, OSError, ValueError
 _MOST_FAILURES = 100  # in a row, before the rest of a file is given up
@@ -53,6 +59,11 @@ def packets(media: Any, streams: list[Any]) -> Iterator[Any]:
             yield None
 
 
+def is_mp4(media: Any) -> bool:
+    """Or MOV, or another of their family."""
+    return "mp4" in media.format.name
+
+
 def is_cover(stream: Any) -> bool:
     return bool(stream.disposition & av.stream.Disposition.attached_pic)
 
@@ -69,6 +80,12 @@ def readable(metadata: dict[str, str]) -> dict[str, str]:
         return tag_text(text.encode(errors="surrogateescape"))
 
     return {repaired(key): repaired(text) for key, text in metadata.items()}
+
+
+def current(metadata: dict[str, str]) -> dict[str, str]:
+    """The tags that stay true of a new file with new sound."""
+    tags = readable(metadata)
+    return {key: tags[key] for key in tags if not (_OUTDATED.match(key) or STALE.match(key))}
 
 
 def label(stream: Any) -> str:

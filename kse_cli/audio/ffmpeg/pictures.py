@@ -4,13 +4,14 @@ import contextlib
 import io
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import av
 
 from kse_cli.audio.ffmpeg.media import FAULTS, is_picture, opened, packets
-from kse_cli.audio.formats import VIDEO
+from kse_cli.audio.formats import OTHER_VIDEO, VIDEO, extension
+from kse_cli.errors import FileError
 
 _TRIAL = 20  # packets, which is more than a decoder needs for its first picture
 
@@ -21,6 +22,8 @@ def add_copy(media: Any, old: Any) -> Any:
     tag, muxer = old.codec_context.codec_tag, media.format.name
     if aspect := old.sample_aspect_ratio:
         new.codec_context.sample_aspect_ratio = aspect
+    if muxer == "avi" != old.container.format.name and old.average_rate:
+        new.time_base = 1 / (2 * old.average_rate)  # it stores a chunk for every tick
     if muxer in ("mp4", "mov") and old.name == "hevc":
         # Apple's players refuse FFmpeg's name for HEVC.
         new.codec_context.codec_tag = "hev1" if tag == "hev1" else "hvc1"
@@ -48,15 +51,26 @@ def _pixels(frame: Any) -> bytes:
     return bytes(frame.reformat(64, 64, "rgb24").to_ndarray().tobytes())
 
 
-def holders(path: str, extensions: Iterable[str]) -> Iterator[str] | None:
-    """Those whose format holds the file's pictures. None if it has none, or cannot be read."""
+def refusal(source: str, codec: str, output: str) -> FileError:
+    others = (suffix for suffix in holders(source) or () if suffix != extension(output))
+    advice = f".{holder}, or .wav" if (holder := next(others, None)) else ".wav"
+    return FileError(
+        f"{output}: this format cannot hold a picture in {codec}, and kse never encodes one; "
+        f"write {advice} for the sound alone"
+    )
+
+
+def holders(path: str) -> Iterator[str] | None:
+    """The extensions that hold its pictures, best first. None if it has none, or cannot be read."""
     try:
         with opened(path) as media:
             if not any(map(is_picture, media.streams)):
                 return None
     except FAULTS:
         return None
-    writable = (suffix for suffix in dict.fromkeys(extensions) if suffix in VIDEO)
+    own = extension(path)
+    choices = ["mkv" if own in OTHER_VIDEO else own, "mkv", "mov", own, "avi"]
+    writable = (suffix for suffix in dict.fromkeys(choices) if suffix in VIDEO)
     return (suffix for suffix in writable if _holds(VIDEO[suffix], path))
 
 

@@ -4,51 +4,83 @@ import contextlib
 import dataclasses
 import heapq
 import itertools
-import math
-import re
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from typing import Any, BinaryIO
 
 import av
 
-from kse_cli.audio.ffmpeg import encode
-from kse_cli.audio.ffmpeg.media import RESTART, TAGS, is_cover, label, opened, packets, readable
-from kse_cli.audio.formats import Info, Track, Warn
+from kse_cli.arrays import Floats
+from kse_cli.audio.containers import mp4
+from kse_cli.audio.ffmpeg import compare, copying, encode, pictures
+from kse_cli.audio.ffmpeg.media import (
+    TAGS,
+    current,
+    is_cover,
+    is_mp4,
+    is_picture,
+    label,
+    opened,
+    readable,
+)
+from kse_cli.audio.formats import Info, Track, Warn, extension
+from kse_cli.audio.timeline import silence
 from kse_cli.errors import FileError
 
-# Tags that describe the old file or the old sound, by the start of their names.
-_OUTDATED = re.compile(
-    "major_brand|minor_version|compatible_brands|encoder|itun(smpb|norm)|duration|bps|number_of_"
-    "|_statistics_|replaygain_|r128_",
-    re.IGNORECASE,
-)
+_MP4_FORMATS = ("M4A", "mp4", "mov")
 # Those that FFmpeg can store in MP4's common form, which all players read.
 _MP4_TAGS = {*TAGS, "album_artist", "composer", "creation_time", "description", "disc", "grouping"}
 _MP4_TAGS |= {"keywords", "location", "location-eng", "lyrics", "media_type", "show", "synopsis"}
 
 
-def write(file: BinaryIO, original: str | None, tracks: list[Track], warn: Warn) -> None:
+def write_alone(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
+    """One track, with the tags and chapters that `like` has."""
+    with _output(file, like) as media:
+        media.metadata.update({k: like.tags[v] for k, v in TAGS.items() if v in like.tags})
+        _set_chapters(media, like, 0)
+        like = dataclasses.replace(like, start=0)
+        media.mux(encode.packets(encode.add_track(media, like), like, audio))
+
+
+def write(
+    file: BinaryIO, original: str, tracks: list[Track], copy_others: bool, warn: Warn
+) -> None:
     """Each track's Info describes its output, and tells which track of `original` it replaces."""
     like = tracks[0][0]
+    with open(original, "rb") as stored:
+        index = mp4.Index.of(stored) if like.format in _MP4_FORMATS else None
+    with opened(original) as source:
+        index = index if is_mp4(source) else None
+        copier = copying.Copier(
+            original, like, _origin(source, like), _edits(source, index, like), warn
+        )
+        with _output(file, like) as media:
+            kept = _fill(media, source, tracks, copy_others, copier)
+        if not file.seek(0, os.SEEK_END):
+            return
+        if index:
+            _mend_index(file, index, source, kept, tracks, copier)
+        try:
+            for difference in compare.differences(file, copier, list(kept)):
+                warn(difference)
+        except av.FFmpegError:
+            warn("its output cannot be read back; check it")
+
+
+@contextlib.contextmanager
+def _output(file: BinaryIO, like: Info) -> Iterator[Any]:
     options = {"max_interleave_delta": "1000000"}  # µs; subtitles must not hold up the picture
-    if like.format in ("M4A", "mp4", "mov"):
+    if like.format in _MP4_FORMATS:
         options["movie_timescale"] = str(like.rate)  # so that the length is exact
+    if like.format == "mp4":  # in MOV, this would also give some pictures a wrong codec tag
         options["strict"] = "unofficial"  # or Dolby Vision and 360° descriptions are left out
-    muxer = like.format
-    if muxer == "M4A":  # PyAV would not let FFmpeg's own muxer for it take a cover
-        muxer, options["brand"] = "mp4", "M4A "
+    muxer = like.format.lower()
+    if like.format == "M4A":  # PyAV would not let FFmpeg's own muxer for it take a cover
+        muxer, options["brand"] = "mp4", f"{extension(like.path).upper()} "
     try:
-        with (
-            opened(original) if original else contextlib.nullcontext() as source,
-            av.open(file, "w", format=muxer, container_options=options) as media,
-        ):
-            if source:
-                queues = _rebuild(media, source, tracks, warn)
-            else:
-                media.metadata.update({k: like.tags[v] for k, v in TAGS.items() if v in like.tags})
-                queues = [encode.packets(encode.add_track(media, like), *tracks[0])]
-            for packet in heapq.merge(*queues, key=_time):
-                media.mux(packet)
+        with av.open(file, "w", format=muxer, container_options=options) as media:
+            yield media
     except (av.FFmpegError, ValueError) as error:
         # After a fault such as a full disk, closing the file fails too, with no reason.
         for cause in (error.__context__, error):
@@ -60,45 +92,100 @@ def write(file: BinaryIO, original: str | None, tracks: list[Track], warn: Warn)
         ) from None
 
 
-def _rebuild(media: Any, source: Any, tracks: list[Track], warn: Warn) -> list[Iterator[Any]]:
-    """Give `media` the streams, chapters and tags of `source`. Returns its packets, in queues."""
-    output, origin = tracks[0][0], 0.0
-    if output.format == "M4A":
-        origin = output.start
-    elif source.format.flags & av.format.Flags.ts_discont.value:  # its clock starts anywhere
-        origin = (source.start_time or 0) / av.time_base
+def _origin(source: Any, output: Info) -> float:
+    if output.format == "M4A" or output.window:
+        return output.start
+    starts_anywhere = source.format.flags & av.format.Flags.ts_discont.value
+    return (source.start_time or 0) / av.time_base if starts_anywhere else 0
+
+
+def _edits(source: Any, index: mp4.Index | None, output: Info) -> dict[int, list[mp4.Edit]] | None:
+    """Each stream's edit list, if the output can have the same ones."""
+    if not index or index.is_fragmented or output.window:
+        return None
+    tracks = index.tracks
+    return {
+        each.index: tracks[each.id].edits if each.id in tracks else [] for each in source.streams
+    }
+
+
+def _fill(
+    media: Any, source: Any, tracks: list[Track], copy_others: bool, copier: copying.Copier
+) -> dict[int, int]:
+    """Give `media` all that `source` has. Returns the new index of each stream that it keeps."""
+    output = copier.output
     replaced = {source.streams.audio[like.track]: (like, audio) for like, audio in tracks}
-    queues, copies = [], {}
+    sounds, copies, kept = [], {}, {}
     for old in source.streams:
         if old in replaced:
             like, audio = replaced[old]
-            like = dataclasses.replace(like, start=like.start - origin)
             new = encode.add_track(media, like)
-            # Before a late start, AAC's lead-in would show. The old track's is in the audio.
-            led_in = like.start > 0 and old.codec_context.name == new.codec_context.name == "aac"
-            queues.append(itertools.islice(encode.packets(new, like, audio), int(led_in), None))
-        elif _is_wanted(old, output) and (new := _copy(media, old, output, warn)):
+            sounds.append(_encoded(old, new, like, audio, like.start - copier.origin))
+        elif _is_wanted(old, output, copy_others) and (
+            new := _copy(media, old, output, copier.warn)
+        ):
             copies[old] = new
         else:
             continue
-        new.metadata.update(_current(old.metadata))
+        kept[old.index] = new.index
+        new.metadata.update(_tags(old, output))
         new.disposition = old.disposition.value
-    media.metadata.update(tags := _current(source.metadata))
+    media.metadata.update(tags := _tags(source, output))
     # MP4's free form holds any tag, but no cover, and music players do not read it.
     uncommon = {*map(str.lower, tags)} - _MP4_TAGS
     if uncommon and output.format in ("mp4", "mov") and not any(map(is_cover, copies)):
         media.container_options["movflags"] = "use_metadata_tags"
-    media.set_chapters([c | {"metadata": readable(c["metadata"])} for c in source.chapters()])
-    return [*queues, _copied(source, copies, origin)]
+
+    queue = heapq.merge(*sounds, *copier.queues(copies), key=copying.seconds)
+    first = list(itertools.islice(queue, 1))
+    # Only MP4 can hide pictures before its start. Other muxers move all packets, but no chapters.
+    is_moved = output.format not in _MP4_FORMATS and first and is_picture(first[0].stream)
+    lead = max(-(first[0].pts or 0) * float(first[0].time_base), 0) if is_moved else 0
+    _set_chapters(media, output, output.start - copier.origin + lead)
+    media.mux(itertools.chain(first, queue))
+    return kept
 
 
-def _is_wanted(stream: Any, output: Info) -> bool:
+def _encoded(
+    old: Any, new: Any, like: Info, audio: Iterable[Floats], start: float
+) -> Iterator[Any]:
+    if like.format == "avi" and start > 0:  # all of its tracks start together
+        audio, start = itertools.chain(silence(round(start * like.rate), like.channels), audio), 0
+    found = encode.packets(new, dataclasses.replace(like, start=start), audio)
+    # Before a late start, AAC's lead-in would show. The old track's is in the audio.
+    led_in = start > 0 and old.codec_context.name == new.codec_context.name == "aac"
+    return itertools.islice(found, 1, None) if led_in and not like.window else found
+
+
+def _tags(holder: Any, output: Info) -> dict[str, str]:
+    tags = current(holder.metadata)
+    return {key: tags[key] for key in tags if not (output.window and key.lower() == "timecode")}
+
+
+def _set_chapters(media: Any, like: Info, start: float) -> None:
+    """`start` is the time of the first sample in the output."""
+    tick = Fraction(1, 1000)
+    media.set_chapters(
+        [
+            {
+                "id": number,
+                "start": max(round((start + chapter.start) / tick), 0),
+                "end": max(round((start + chapter.end) / tick), 0),
+                "time_base": tick,
+                "metadata": {"title": chapter.title} if chapter.title else {},
+            }
+            for number, chapter in enumerate(like.chapters, 1)
+        ]
+    )
+
+
+def _is_wanted(stream: Any, output: Info, copy_others: bool) -> bool:
     if output.format == "M4A":
         return is_cover(stream)
     if stream.type == "data":  # the muxer makes tracks for these two anew
         holds_chapters = stream.name == "bin_data" and stream.container.chapters()
         return not holds_chapters and "timecode" not in stream.metadata
-    return bool(stream.type != "audio")
+    return bool(stream.type != "audio" or (copy_others and stream.codec_context))
 
 
 def _copy(media: Any, old: Any, output: Info, warn: Warn) -> Any:
@@ -113,34 +200,20 @@ def _copy(media: Any, old: Any, output: Info, warn: Warn) -> Any:
         fits = old.codec_context or (old.type, output.format) == ("attachment", "matroska")
     if fits:
         with contextlib.suppress(ValueError):
-            new = media.add_stream_from_template(old, opaque=True)
-            if old.type == "video" and not is_cover(old):
-                _describe_picture(new, old, output, warn)
-            return new
-    if old.type == "video" and not is_cover(old):
+            if is_picture(old):
+                return pictures.add_copy(media, old)
+            return media.add_stream_from_template(old, opaque=True)
+    if is_picture(old):
+        raise pictures.refusal(old.container.name, codec, output.path)
+    if old.type == "audio":
         raise FileError(
-            f"{output.path}: this format cannot hold a picture in {codec}, and kse never encodes "
-            "one; write another of .mkv, .mov and .mp4, or .wav for the sound alone"
+            f"{output.path}: a sound track in {codec} cannot be copied to this format; "
+            "write the input's format, or name that track with --track too"
         )
     what = "cover" if is_cover(old) else f"{old.type} track"
     details = ", ".join(filter(None, [codec, label(old)]))
     warn(f"its {what} ({details}) was left out, as it cannot be copied to this format")
     return None
-
-
-def _describe_picture(new: Any, old: Any, output: Info, warn: Warn) -> None:
-    """What PyAV leaves out of a copy."""
-    # Apple's players refuse FFmpeg's name for HEVC, and that of ProRes gives its profile.
-    is_mp4 = output.format in ("mp4", "mov")
-    if is_mp4 and old.name == "hevc" and old.codec_context.codec_tag != "hev1":
-        new.codec_context.codec_tag = "hvc1"
-    elif is_mp4 and old.name == "prores":
-        new.codec_context.codec_tag = old.codec_context.codec_tag
-    if aspect := old.sample_aspect_ratio:
-        stated = math.isclose(aspect, old.codec_context.sample_aspect_ratio or 1, rel_tol=0.01)
-        new.codec_context.sample_aspect_ratio = aspect
-        if not stated and not is_mp4:
-            warn("its picture's pixels are not square, and only MP4 and MOV will say so")
 
 
 def _attach(media: Any, cover: Any) -> None:
@@ -152,33 +225,43 @@ def _attach(media: Any, cover: Any) -> None:
     media.add_attachment(name, f"image/{kind}", picture)
 
 
-def _current(tags: dict[str, str]) -> dict[str, str]:
-    return {key: text for key, text in readable(tags).items() if not _OUTDATED.match(key)}
-
-
-def _copied(source: Any, copies: dict[Any, Any], origin: float) -> Iterator[Any]:
-    """The packets, with times that only go forward, as muxers demand."""
-    shifts = dict.fromkeys(copies, -origin)
-    latest: dict[Any, int] = {}
-    for packet in packets(source, list(copies)):
-        if packet is None or not packet.size:
+def _mend_index(
+    file: BinaryIO,
+    original: mp4.Index,
+    source: Any,
+    kept: dict[int, int],
+    tracks: list[Track],
+    copier: copying.Copier,
+) -> None:
+    """Give the finished file what FFmpeg leaves out of the original's index."""
+    if not (index := mp4.Index.of(file)):
+        return
+    cleaned = {source.streams.audio[like.track].index: like for like, _ in tracks}
+    old_tracks, new_tracks = original.tracks, index.tracks
+    ends = []
+    for old_index, new_index in kept.items():
+        stream = source.streams[old_index]
+        old, new = old_tracks.get(stream.id), new_tracks.pop(new_index + 1, None)
+        if not old or not new or is_cover(stream):
             continue
-        old, tick = packet.stream, float(packet.time_base)
-        if packet.dts is not None:
-            behind = (latest.get(old, -math.inf) - packet.dts) * tick - shifts[old]
-            if behind > RESTART:
-                shifts[old] += behind + (packet.duration or 1) * tick
-            packet.dts += round(shifts[old] / tick)
-            if old in latest and old.type == "video":
-                packet.dts = max(packet.dts, latest[old] + 1)
-            latest[old] = packet.dts
-        if packet.pts is not None:
-            packet.pts += round(shifts[old] / tick)
-        if packet.dts is not None:
-            packet.pts = packet.dts if packet.pts is None else max(packet.pts, packet.dts)
-        packet.stream = copies[old]
-        yield packet
-
-
-def _time(packet: Any) -> float:
-    return (packet.dts or packet.pts or 0) * float(packet.time_base)
+        if like := cleaned.get(old_index):
+            if like.channels == stream.channels:
+                new.take_mark(old, b"SA3D")
+        else:
+            # Both formats describe these two codecs alike.
+            is_alike = index.is_quicktime == original.is_quicktime or stream.name in (
+                "h264",
+                "hevc",
+            )
+            if is_picture(stream) and is_alike:
+                new.describe_like(old)
+            elif stream.type == "audio":
+                new.take_mark(old, b"SA3D")
+            if old_index in copier.first_times and any(edit.seconds for edit in old.edits):
+                first = copier.first_times[old_index]
+                new.edits = [edit.earlier(first) for edit in old.edits]
+        ends.append(new.seconds)
+    for made in new_tracks.values():  # time code and chapters, as long as the uncut picture
+        if ends and made.seconds > max(ends):
+            made.edits = [mp4.Edit(max(ends), Fraction(0))]
+    index.save(file, in_front=original.leads)

@@ -1,6 +1,5 @@
 """From one sound track of a file to its cleaned audio."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -23,25 +22,27 @@ class Cleaning:
         self, info: Info, noise: Sample | None, reference: str | None, mapper: Mapper, warn: Warn
     ) -> Track:
         """Nothing is read until the audio is."""
+        holes: list[range] = []
         blocks = self.enhancer.stream(
-            Replay(lambda: read.blocks(info, warn)),
+            Replay(lambda: read.blocks(info, warn, holes)),
             info.rate,
             info.channels,
             noise.audio if noise else None,
             mapper,
             clean=self._reference(info, reference) if reference else None,
+            holes=holes,
             excerpt=self.excerpt and self.excerpt.frames(info.rate),
             warn=warn,
         )
         if (channels := self.enhancer.channels(info.channels)) != info.channels:
-            info = dataclasses.replace(info, channels=channels, layout=())
+            return self._as_excerpt(info.with_channels(channels), blocks)
         return self._as_excerpt(info, blocks)
 
     def original(self, info: Info, warn: Warn) -> Track:
         """The same frames, as they were."""
         if self.excerpt is None:
             return info, read.blocks(info, warn)
-        return self._as_excerpt(info, [read.read(info, warn, *self.excerpt)])
+        return self._as_excerpt(info, read.between(info, warn, *self.excerpt))
 
     def _as_excerpt(self, info: Info, blocks: Iterable[Floats]) -> Track:
         if (span := self.excerpt) is None:
@@ -58,10 +59,7 @@ class Cleaning:
                     "give an earlier one"
                 )
 
-        frames = span.frames(info.rate)
-        return dataclasses.replace(
-            info, frames=len(range(info.frames)[frames.start : frames.stop])
-        ), checked()
+        return info.excerpt(*span), checked()
 
     def _reference(self, info: Info, path: str) -> Iterator[Floats]:
         references = read.tracks(read.probe(path, self.raw))

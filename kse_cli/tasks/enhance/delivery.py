@@ -4,18 +4,33 @@ import dataclasses
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import BinaryIO
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from kse_cli.arrays import Floats
-from kse_cli.audio import layouts, read, resample, write
-from kse_cli.audio.formats import RATES, RAW_TYPES, VIDEO, Info, Track, Warn, extension, is_lossy
-from kse_cli.errors import UsageError, unknown
+from kse_cli.audio import fitting, mixdown, pcm, read, resample, write
+from kse_cli.audio.formats import (
+    CODEC_RATES,
+    HEADERLESS,
+    RATES,
+    RAW_TYPES,
+    VIDEO,
+    Info,
+    Raw,
+    Track,
+    Warn,
+    extension,
+    is_lossy,
+    raw_type,
+)
+from kse_cli.errors import FileError, UsageError, unknown
+
+if TYPE_CHECKING:
+    from kse_cli.audio.levelling import Leveller
 
 _LOUDNESSES = -60, -5  # LUFS
 _BITRATES = range(6, 1537)  # kbit/s
 _MOST_TRIES = 8
+_HIGHEST_PEAK, _HIGHEST_LOSSY_PEAK = -0.1, -1  # dBFS; a codec overshoots
 
 
 @dataclass(frozen=True)
@@ -44,45 +59,112 @@ class Delivery:
         if self.raw_type not in (None, *RAW_TYPES):
             raise unknown("--raw-type", self.raw_type, RAW_TYPES)
 
-    def converted(self, info: Info, audio: Iterable[Floats], warn: Warn) -> Track:
-        """At the rate and channels that were asked for."""
+    def recipe(self, name: str) -> dict[str, Any]:
+        """What decides an output by this name, as JSON values."""
+        used = self.raw_type if extension(name) in HEADERLESS else None
+        return vars(self) | {"tracks": list(self.tracks), "raw_type": used}
+
+    def sources(self, first: Info, name: str) -> list[Info]:
+        """The tracks of a file that are to be cleaned, for an output by this name."""
+        if not self.tracks:
+            return read.tracks(first) if extension(name) in VIDEO else [first]
+        found = {info.track + 1: info for info in read.tracks(first)}
+        for number in self.tracks:
+            if number not in found:
+                raise FileError(
+                    f"{first.path}: it has no sound track {number} that can be decoded; "
+                    f"give --track {' or '.join(map(str, found))}"
+                )
+        chosen = [found[number] for number in sorted(self.tracks)]
+        return chosen if extension(name) in VIDEO else chosen[:1]
+
+    def converted(
+        self, info: Info, audio: Iterable[Floats], warn: Warn, shares: mixdown.Shares | None = None
+    ) -> Track:
+        """At the rate and channels that were asked for. `shares` are the channels' in mono."""
         if self.mono and info.channels > 1:
-            audio = _mixed_down(info, audio, warn)
-            info = dataclasses.replace(info, channels=1, layout=())
+            audio = mixdown.mixed(info, audio, shares, warn)
+            info = info.with_channels(1)
         if self.rate:
             audio = resample.stream(audio, info.rate, self.rate)
             info = dataclasses.replace(info, rate=self.rate)
         return dataclasses.replace(info, kbps=self.bitrate, raw_type=self.raw_type), audio
 
-    def write(self, file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> None:
-        """For a loudness, each track's audio must be such that it can be read again."""
+    def write(
+        self, file: BinaryIO, name: str, tracks: list[Track], originals: list[Track], warn: Warn
+    ) -> None:
+        """For a loudness, each track is read several times, and its original once."""
         if self.loudness is None:
-            write_tracks(file, name, tracks, warn)
+            self._write(file, name, tracks, warn)
+            return
+        from kse_cli.audio.levelling import Leveller, has_speech
+
+        levellers = [
+            Leveller(*track, self.loudness, is_lossy(name), has_speech(original, track))
+            for track, original in zip(tracks, originals, strict=True)
+        ]
+        self._write_levelled(file, name, levellers, warn)
+        for each in levellers:
+            if shortfall := _shortfall(each, self.loudness):
+                warn(each.info.of_track(shortfall))
+
+    def _write(self, file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> None:
+        if extension(name) in VIDEO:
+            write.write_video(file, name, tracks, warn, copy_others=bool(self.tracks))
         else:
-            _write_levelled(file, name, tracks, self.loudness, warn)
+            write.write(file, name, *tracks[0], warn)
+
+    def _write_levelled(
+        self, file: BinaryIO, name: str, levellers: list["Leveller"], warn: Warn
+    ) -> None:
+        """A codec moves peaks and loudness, so the file is read back, and the aim corrected."""
+        for _ in range(_MOST_TRIES):
+            file.seek(0)
+            file.truncate()
+            said: list[str] = []
+            self._write(file, name, [(each.info, each.blocks()) for each in levellers], said.append)
+            file.flush()
+            written = self._read_back(file.name, name, [each.info for each in levellers])
+            verdicts = [
+                each.accepts(*_played(info)) for each, info in zip(levellers, written, strict=True)
+            ]
+            if all(verdicts):
+                break
+        for message in said:
+            warn(message)
+
+    def _read_back(self, path: str, name: str, cleaned: list[Info]) -> list[Info]:
+        """Those tracks of the output that were cleaned."""
+        first = cleaned[0]
+        if extension(name) in HEADERLESS:
+            return [read.probe_raw(path, Raw(first.rate, raw_type(first), first.channels))]
+        written = read.tracks(read.probe(path))
+        if self.tracks and extension(name) in VIDEO:
+            kept = [info.track for info in read.tracks(first)]
+            return [written[kept.index(info.track)] for info in cleaned]
+        return written
 
 
-def write_tracks(file: BinaryIO, name: str, tracks: list[Track], warn: Warn) -> None:
-    """All of them to a video format, and otherwise the first."""
-    if extension(name) in VIDEO:
-        write.write_video(file, name, tracks, warn)
-    else:
-        write.write(file, name, *tracks[0], warn)
+def with_room_for_peaks(name: str, info: Info, audio: Iterable[Floats], warn: Warn) -> Track:
+    """Turned down as a whole if the output would clip it, for which it is read twice."""
 
+    def lowered() -> Iterator[Floats]:
+        peak = max((float(abs(block).max(initial=0)) for block in audio), default=0)
+        if peak <= 1:
+            yield from audio
+            return
+        highest = _HIGHEST_LOSSY_PEAK if subtype in CODEC_RATES else _HIGHEST_PEAK
+        cut = 20 * math.log10(peak) - highest
+        warn(
+            info.of_track(
+                f"its restored peaks pass full scale, so its output is {cut:.1f} dB quieter; "
+                "a floating-point input keeps its level"
+            )
+        )
+        yield from (block * 10 ** (-cut / 20) for block in audio)
 
-def _mixed_down(info: Info, audio: Iterable[Floats], warn: Warn) -> Iterator[Floats]:
-    shares = np.ones((info.channels, 1), np.float32)
-    if info.layout:
-        shares = layouts.mixer(info.layout, layouts.usual(1))
-    shares = shares / shares.sum()  # so that nothing clips
-    apart = together = 0.0
-    for block in audio:
-        mono = block @ shares
-        apart += float((block**2 @ shares**2).sum())  # what unrelated channels would give
-        together += float(np.vdot(mono, mono))
-        yield mono
-    if together < apart / 4:
-        warn("its channels cancel each other in mono; invert one first, or leave out --mono")
+    _, subtype = fitting.encoding(name, info)
+    return info, audio if subtype in pcm.FLOATS else lowered()
 
 
 def _played(info: Info) -> Track:
@@ -91,31 +173,15 @@ def _played(info: Info) -> Track:
     return delivery.converted(info, read.blocks(info, lambda _: None), lambda _: None)
 
 
-def _write_levelled(
-    file: BinaryIO, name: str, tracks: list[Track], target: float, warn: Warn
-) -> None:
-    """A codec moves both peaks and loudness, so the file is read back, and the aim corrected."""
-    from kse_cli.audio.levelling import Leveller
-
-    levellers = [Leveller(*track, target, is_lossy(name)) for track in tracks]
-    for _ in range(_MOST_TRIES):
-        file.seek(0)
-        file.truncate()
-        said: list[str] = []
-        write_tracks(file, name, [(each.info, each.blocks()) for each in levellers], said.append)
-        file.flush()
-        written = zip(levellers, read.tracks(read.probe(file.name)), strict=True)
-        verdicts = [leveller.accepts(*_played(info)) for leveller, info in written]
-        if all(verdicts):
-            break
-    for message in said:
-        warn(message)
-    for each in levellers:
-        if math.isinf(each.loudness):
-            warn("it is silent, so --loudness has nothing to set")
-        elif each.overs or abs(each.loudness - target) > 0.5:
-            warn(
-                f"its peaks are too high for {target:g} LUFS, and its output is "
-                f"{each.loudness:.1f} LUFS{' with some over -1 dBTP' * bool(each.overs)}; "
-                "ask for a lower --loudness"
-            )
+def _shortfall(leveller: "Leveller", target: float) -> str | None:
+    if leveller.held_back:
+        return "it seems to have no speech, so --loudness did not raise it"
+    if math.isinf(leveller.loudness):
+        return "it is silent, so --loudness has nothing to set"
+    if leveller.overs or abs(leveller.loudness - target) > 0.5:
+        overs = " with some over -1 dBTP" if leveller.overs else ""
+        return (
+            f"its peaks are too high for {target:g} LUFS, and its output is "
+            f"{leveller.loudness:.1f} LUFS{overs}; ask for a lower --loudness"
+        )
+    return None

@@ -13,15 +13,15 @@ import numpy as np
 
 from kse_cli import spans
 from kse_cli.arrays import Floats
-from kse_cli.audio import read
-from kse_cli.audio.formats import VIDEO, Info, Raw, Track, Warn, extension
+from kse_cli.audio import mixdown, read, write
+from kse_cli.audio.formats import Info, Raw, Track, Warn
 from kse_cli.batch import records
 from kse_cli.engine.enhancer import Enhancer, Mapper
 from kse_cli.engine.identity import identity
 from kse_cli.errors import FileError
 from kse_cli.methods.config import as_dict
 from kse_cli.tasks.enhance.cleaning import Cleaning
-from kse_cli.tasks.enhance.delivery import Delivery, write_tracks
+from kse_cli.tasks.enhance.delivery import Delivery, with_room_for_peaks
 from kse_cli.tasks.enhance.noise import Noise, Sample, Span
 from kse_cli.tasks.enhance.spool import Spool
 
@@ -41,6 +41,12 @@ class Outcome(NamedTuple):
     outdated: bool = False  # an output was left, though other code or weights made it
 
 
+class _Prepared(NamedTuple):
+    source: Info
+    cleaned: Track
+    shares: mixdown.Shares | None  # of its channels in mono
+
+
 @dataclass(frozen=True)
 class Task:
     enhancer: Enhancer
@@ -55,12 +61,17 @@ class Task:
     def cleaning(self) -> Cleaning:
         return Cleaning(self.enhancer, self.raw, self.excerpt)
 
+    @property
+    def _restores_peaks(self) -> bool:
+        chosen = self.enhancer.method.engine_repair
+        return chosen if isinstance(chosen, bool) else "clipping" in chosen
+
     def __call__(
         self, job: Job, mapper: Mapper = map, advance: Callable[[float], None] = lambda _: None
     ) -> Outcome:
         began, notes, seconds = time.perf_counter(), [], 0.0
         first = read.probe(job.source, self.raw)
-        sources = read.tracks(first) if extension(job.output) in VIDEO else [first]
+        sources = self.delivery.sources(first, job.output)
         samples = [self.noise.sample(info) if self.noise else None for info in sources]
         recipes = {job.output: self._recipe(job, samples)}
         if self.removed:
@@ -82,50 +93,67 @@ class Task:
                 advance(step)
                 yield block
 
-        tracks = []
-        for source, noise in zip(sources, samples, strict=True):
-            if noise and isinstance(self.noise, Span):
-                self.noise.check(noise, warn)
-            info, audio = self.cleaning.cleaned(source, noise, job.clean, mapper, warn)
-            tracks.append(self.delivery.converted(info, counted(info, audio), warn))
-        status = "done" if self._produce(job, recipes, first, tracks, warn) else "skipped"
+        with contextlib.ExitStack() as stack:
+
+            def spooled(audio: Iterable[Floats]) -> Spool:
+                folder = os.path.dirname(os.path.abspath(job.output))
+                return stack.enter_context(contextlib.closing(Spool(audio, folder)))
+
+            tracks = []
+            for source, noise in zip(sources, samples, strict=True):
+                if noise and isinstance(self.noise, Span):
+                    self.noise.check(noise, warn)
+                info, audio = self.cleaning.cleaned(source, noise, job.clean, mapper, warn)
+                tracks.append(self._prepared(source, info, counted(info, audio), spooled, warn))
+            written = []
+            for path, recipe in recipes.items():
+                writer = self._write_output if path == job.output else self._write_removed
+                write_to = functools.partial(writer, path, tracks, warn)
+                written.append(records.produce(path, recipe, self.overwrite, write_to))
+        status = "done" if any(written) else "skipped"
         return Outcome(status, seconds, time.perf_counter() - began, notes, outdated)
 
-    def _produce(
+    def _prepared(
         self,
-        job: Job,
-        recipes: dict[str, records.Recipe],
         source: Info,
-        tracks: list[Track],
+        info: Info,
+        audio: Iterable[Floats],
+        spooled: Callable[[Iterable[Floats]], Spool],
         warn: Warn,
-    ) -> bool:
-        """Write the output and the removed part, where they are due; return whether any was."""
+    ) -> _Prepared:
+        """Cleaned audio in the form that was asked for, kept on disk if it is read twice."""
+        shares = None
+        if self.delivery.mono and info.channels > 1:
+            audio = spooled(audio)
+            shares = functools.cache(functools.partial(mixdown.measured, info, audio, warn))
+        info, audio = self.delivery.converted(info, audio, warn, shares)
+        if self.removed or self.delivery.loudness is not None or self._restores_peaks:
+            audio = spooled(audio)
+        return _Prepared(source, (info, audio), shares)
 
-        def write(path: str, file: BinaryIO) -> None:
-            if path == job.output:
-                self.delivery.write(file, path, tracks, warn)
-                return
-            info, whole = self.delivery.converted(*self.cleaning.original(source, warn), warn)
-            changed = FileError(f"{job.source}: it changed while it was read; run this again")
-            rest = (before - after for before, after in _in_step(whole, tracks[0][1], changed))
-            write_tracks(file, path, [(info, rest)], warn)
+    def _write_output(self, name: str, tracks: list[_Prepared], warn: Warn, file: BinaryIO) -> None:
+        originals = [self.cleaning.original(each.source, warn) for each in tracks]
+        cleaned = [each.cleaned for each in tracks]
+        if self._restores_peaks and self.delivery.loudness is None:
+            cleaned = [with_room_for_peaks(name, *track, warn) for track in cleaned]
+        self.delivery.write(file, name, cleaned, originals, warn)
 
-        with contextlib.ExitStack() as stack:
-            if self.removed or self.delivery.loudness is not None:
-                folder = os.path.dirname(os.path.abspath(job.output))
-                tracks = [
-                    (info, stack.enter_context(contextlib.closing(Spool(audio, folder))))
-                    for info, audio in tracks
-                ]
-            written = [
-                records.produce(path, recipe, self.overwrite, functools.partial(write, path))
-                for path, recipe in recipes.items()
-            ]
-        return any(written)
+    def _write_removed(
+        self, name: str, tracks: list[_Prepared], warn: Warn, file: BinaryIO
+    ) -> None:
+        source, (_, cleaned), shares = tracks[0]
+        info, whole = self.delivery.converted(*self.cleaning.original(source, warn), warn, shares)
+        changed = FileError(f"{source.path}: it changed while it was read; run this again")
+        rest = (before - after for before, after in _in_step(whole, cleaned, changed))
+        if len(tracks) > 1:
+            warn(f"--removed has what was taken out of sound track {source.track + 1}")
+        # The output's messages say what becomes of the other tracks, and of the bit rate.
+        write.write(file, name, dataclasses.replace(info, track_names=(), kbps=None), rest, warn)
 
     def _recipe(self, job: Job, samples: list[Sample | None]) -> records.Recipe:
         # These are left out while unused, so that records from before they existed still match.
-        newer = vars(self.delivery) | {"raw": self.raw and dataclasses.asdict(self.raw)}
+        newer = self.delivery.recipe(job.output)
+        newer["raw"] = self.raw and dataclasses.asdict(self.raw)
         newer["excerpt"] = self.excerpt and str(self.excerpt)
         return {
             "input": records.Content(job.source),

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from kse_cli.audio.resample import resample
-from tests.support import RATE, ebur128, kse, read, snr, write
+from tests.support import RATE, ebur128, kse, read, snr, white, write
 
 UNTOUCHED = "--max-attenuation=0"  # so that these tests do not depend on the model
 
@@ -21,17 +21,31 @@ def test_rate_and_mono(here, noisy):
     assert "other settings" in kse(*command, status=1).err
 
 
+@pytest.mark.parametrize(
+    ("shares", "message"),
+    [
+        ([1, -1], "channel 2 is inverted"),
+        ([0, 1], ""),
+        ([0, 0, 1, 0, 0, 0], ""),
+        ([0, 0, 0, 1, 0, 0], "channel 4 is named as the subwoofer's"),
+        ([1, 0, -1, -1], "channel 4 is inverted"),
+    ],
+)
+def test_mono_has_the_voice_at_its_level_wherever_it_is(shares, message, here, noisy):
+    hiss = 1e-4 * white((len(noisy), len(shares)))
+    write("in.flac", noisy[:, None] * shares + hiss)
+    err = kse("enhance", "in.flac", "out.wav", UNTOUCHED, "--mono", "--removed", "rest.wav").err
+    assert message in err and ("channel" in err) == bool(message)
+    assert snr(noisy, read("out.wav")) > 40
+    assert np.abs(read("rest.wav")).max() < 1e-4
+
+
 def test_surround_goes_to_mono_without_its_subwoofer(here, noisy):
     surround = np.zeros((len(noisy), 6))
-    surround[:, 2], surround[:, 3] = noisy, noisy[::-1]
+    surround[:, 2], surround[:, 3] = noisy, 0.3 * np.sin(np.arange(len(noisy)) / 40)
     write("in.wav", surround, format="WAVEX")
     kse("enhance", "in.wav", "out.wav", UNTOUCHED, "--mono")
-    assert snr(noisy / 3, read("out.wav")) > 50
-
-
-def test_channels_that_cancel_in_mono_get_a_word(here, noisy):
-    write("pair.wav", np.stack([noisy, -noisy], axis=1))
-    assert "cancel each other" in kse("enhance", "pair.wav", "--mono", UNTOUCHED).err
+    assert snr(noisy, read("out.wav")) > 50
 
 
 def test_what_was_removed_and_the_output_add_up_to_the_input(here, noisy):

@@ -1,0 +1,64 @@
+"""Vorbis comments, the tags of FLAC and Ogg."""
+
+import re
+
+from kse_cli.audio.containers.tags import STALE, Chapter, Chapters, tag_text
+
+Comments = tuple[bytes, ...]  # each is NAME=value
+
+_CHAPTER = re.compile(r"CHAPTER\d+")
+_TIME = re.compile(r"(\d{1,4}):(\d\d?):(\d\d?(?:\.\d+)?)")
+
+
+def parsed(block: bytes) -> tuple[bytes, Comments]:
+    """The vendor's name, and each comment that is whole."""
+    size = int.from_bytes(block[:4], "little")
+    count = int.from_bytes(block[4 + size : 8 + size], "little")
+    found: list[bytes] = []
+    position = size + 8
+    while position + 4 < len(block) and len(found) < count:
+        start = position + 4
+        position = start + int.from_bytes(block[position:start], "little")
+        if start < position <= len(block):
+            found.append(block[start:position])
+    return block[4 : 4 + size], tuple(found)
+
+
+def packed(vendor: bytes, comments: Comments) -> bytes:
+    def sized(text: bytes) -> bytes:
+        return len(text).to_bytes(4, "little") + text
+
+    return sized(vendor) + len(comments).to_bytes(4, "little") + b"".join(map(sized, comments))
+
+
+def name(comment: bytes) -> str:
+    return tag_text(comment.partition(b"=")[0]).upper()
+
+
+def chapters(comments: Comments, seconds: float) -> Chapters:
+    """Each lasts until the next, and the last until `seconds`."""
+    values = {name(comment): tag_text(comment.partition(b"=")[2]) for comment in comments}
+    starts = sorted(
+        (3600 * int(time[1]) + 60 * int(time[2]) + float(time[3]), values.get(f"{key}NAME", ""))
+        for key, value in values.items()
+        if _CHAPTER.fullmatch(key) and (time := _TIME.match(value))
+    )
+    ends = [*(start for start, _ in starts[1:]), seconds]
+    return tuple(
+        Chapter(start, max(start, end), title)
+        for (start, title), end in zip(starts, ends, strict=False)
+    )
+
+
+def rewritten(comments: Comments, common: dict[str, str], marks: Chapters) -> Comments:
+    """With these fields and chapters, and nothing that measures the old sound."""
+    kept = [comment for comment in comments if not STALE.match(name(comment))]
+    names = set(map(name, kept))
+    added = [f"{key.upper()}={text}" for key, text in common.items() if key.upper() not in names]
+    if marks != chapters(comments, marks[-1].end if marks else 0):
+        kept = [comment for comment in kept if not _CHAPTER.match(name(comment))]
+        for number, (start, _, title) in enumerate(marks, 1):
+            minutes, milliseconds = divmod(round(1000 * start), 60000)
+            time = f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
+            added += [f"CHAPTER{number:03}={time}", f"CHAPTER{number:03}NAME={title}"]
+    return (*kept, *(text.encode() for text in added))
