@@ -21,12 +21,17 @@ _LONGEST_SECONDS = 0.002
 _AROUND_SECONDS = 0.012  # on each side, to fit a model to
 _BESIDE_SECONDS = 0.002  # on each side, where the errors must be small
 
-# How far the prediction errors must stand out, in the scan and on a close look. Where sure
-# clicks are frequent, a doubtful one is probably a click too.
-_SURE = 10**1.4, 10**2.4
-_DOUBTFUL = 10**0.8, 10**1.4
-_FREQUENT = 3  # sure clicks within a second on each side
-_PASSES = 3  # in crackle, each uncovers weaker clicks
+_END_CELLS = 24  # where the recording's own start and end would pass for clicks
+_LEAST_HEIGHT, _SURE_HEIGHT = 6, 25  # of the errors in the scan, against those around
+
+# How far a click's errors must stand over those beside it. The more clicks are known nearby,
+# the likelier it is that a doubtful one is a click too.
+_SURE_DB = 27
+_NEARBY, _CONTRASTS_DB = (2, 30, 200), (21, 18, 13)
+_NEARBY_SECONDS = 2  # on each side
+_ONSET = 2  # a greater rise across a burst counts against it
+_FAINTEST = 1e-2  # of a sure click's power to the recording's
+_PASSES = 4  # in crackle, each uncovers weaker clicks
 _ROUNDS = 2
 
 
@@ -39,14 +44,18 @@ class Clicks(NamedTuple):
 def find(samples: Floats, rate: int) -> Clicks:
     samples = samples.copy()
     centres, heights = _suspects(samples, rate)
-    found = _take_off(samples, rate, centres[heights > _SURE[0]], _SURE[1])
-    sure = np.sort([start for start, _, _ in found])
-    for _ in range(_PASSES if len(sure) >= _FREQUENT else 0):
+    faintest = _FAINTEST * np.mean(np.square(samples[::16], dtype=float))
+    centres = centres[heights > _SURE_HEIGHT]
+    found = _take_off(samples, rate, centres, np.full(len(centres), _SURE_DB), faintest)
+    for _ in range(_PASSES if len(found) >= _NEARBY[0] else 0):
         centres, _ = _suspects(samples, rate)
-        nearby = np.searchsorted(sure, centres + rate) - np.searchsorted(sure, centres - rate)
-        more = _take_off(samples, rate, centres[nearby >= _FREQUENT], _DOUBTFUL[1])
+        starts, reach = np.sort([start for start, _, _ in found]), rate * _NEARBY_SECONDS
+        nearby = np.searchsorted(starts, centres + reach) - np.searchsorted(starts, centres - reach)
+        centres, nearby = centres[nearby >= _NEARBY[0]], nearby[nearby >= _NEARBY[0]]
+        contrasts = np.interp(np.log(nearby), np.log(_NEARBY), _CONTRASTS_DB)
+        more = _take_off(samples, rate, centres, contrasts, faintest / 10)
         found += more
-        if len(more) < len(found) / 4:
+        if len(more) < len(found) / 5:
             break
     table = np.array(found).reshape(-1, 3)
     parts = table[:, :2].astype(np.intp)
@@ -78,7 +87,8 @@ def _suspects(samples: Floats, rate: int) -> tuple[Ints, Floats]:
     both = np.minimum(*(energies[:, :-1] + energies[:, 1:]))
     heights = np.zeros(len(both))
     _peaks(both, heights)
-    cells = np.flatnonzero(heights > _DOUBTFUL[0])
+    cells = np.flatnonzero(heights > _LEAST_HEIGHT)
+    cells = cells[(cells > _END_CELLS) & (cells < len(samples) // cell - _END_CELLS)]
     cells = cells[np.argsort(-both[cells])]
     return (cells + 1) * cell, heights[cells]
 
@@ -132,16 +142,16 @@ def _peaks(energies: Floats, heights: Floats) -> None:
 
 
 def _take_off(
-    samples: Floats, rate: int, centres: Ints, contrast: float
+    samples: Floats, rate: int, centres: Ints, contrasts: Floats, faintest: float
 ) -> list[tuple[int, int, float]]:
     """Subtract those that are clicks; the start, stop and variance of each."""
     around = max(64, round(rate * _AROUND_SECONDS))
     found = []
-    for centre in centres.tolist():
+    for centre, contrast in zip(centres.tolist(), 10 ** (contrasts / 10), strict=True):
         frame = smoother.excerpt(samples, centre - around, centre + around)
         first, click = _examine(frame, rate, contrast)
         start = centre - around + first
-        if len(click) and start >= 0 and start + len(click) <= len(samples):
+        if len(click) and np.mean(click**2) > faintest:
             samples[start : start + len(click)] -= click
             found.append((start, start + len(click), float(np.mean(click**2))))
     return found
@@ -171,8 +181,10 @@ def _examine(frame: Floats, rate: int, contrast: float) -> tuple[int, Floats]:
     top = models.errors(errors[first - peak : last + peak] ** 2, np.ones(peak)).max() / peak
     # Medians, which another click hardly moves. That of a Gaussian's square is 0.455.
     sides = np.sort([left[first - beside : first], left[last : last + beside]])
-    background = max(sides[:, beside // 2].max() / 0.455, left[first : last + peak].mean())
-    return start, click if top > contrast * background > 0 else click[:0]
+    before, after = sides[:, beside // 2] / 0.455 + models.TINY
+    onset = np.clip(after / before / _ONSET, 1, 30)
+    background = max(before, after * onset, left[first : last + peak].mean())
+    return start, click if top > contrast * background else click[:0]
 
 
 def _extent(

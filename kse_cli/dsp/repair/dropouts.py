@@ -11,6 +11,7 @@ _EDGE_SECONDS = 0.001
 _NEAR_SECONDS = 0.005
 _ABRUPT = 0.05  # the power at an edge to that near it; a gate or an editor's fade gives less
 _ODDS = 25  # in nats, against a sound that is rounded to one value for so long by chance
+_FAINTEST = 1e-7  # the power at an edge to that of the recording
 _FADE_SECONDS = 0.005
 
 _ROUNDS = 2
@@ -39,11 +40,12 @@ def _cuts(samples: Floats, rate: int) -> Ints:
     # The smallest step is no less than that of the rounding.
     rounding = np.where(steps > 0, steps, np.inf).min(axis=(1, 2))
     liveliness = np.sqrt(at_edge.min(axis=1)) / rounding
-    unlikely = (liveliness > 1.5) & (spans.lengths(runs) * np.log1p(liveliness) > _ODDS)
+    unlikely = (liveliness > 3) & (spans.lengths(runs) * np.log1p(liveliness) > _ODDS)
+    audible = at_edge.min(axis=1) > _FAINTEST * np.mean(np.square(samples[::16], dtype=float))
     # A sound that is clipped is flat too, but at its extreme.
     level = samples[runs[:, 0]]
     within = (around.min(axis=(1, 2)) < level) & (level < around.max(axis=(1, 2)))
-    return runs[abrupt & unlikely & (within | (level == 0))]
+    return runs[abrupt & unlikely & audible & (within | (level == 0))]
 
 
 def mend(samples: Floats, rate: int, holes: Flags | None = None) -> tuple[Ints, Ints]:
@@ -58,12 +60,16 @@ def mend(samples: Floats, rate: int, holes: Flags | None = None) -> tuple[Ints, 
     for _ in range(_ROUNDS):
         for start, stop in cuts[short]:
             samples[start:stop] = _bridge(samples, rate, start, stop)
+    fade_beside(samples, rate, cuts[~short])
+    return cuts[short], cuts[~short]
+
+
+def fade_beside(samples: Floats, rate: int, silences: Ints) -> None:
     size = max(1, round(rate * _FADE_SECONDS))
     rising = models.sine(2 * size)[:size] ** 2
-    for start, stop in cuts[~short]:
+    for start, stop in silences:
         for outward in (samples[:start][::-1][:size], samples[stop:][:size]):
             outward[:] = samples[start] + (outward - samples[start]) * rising[: len(outward)]
-    return cuts[short], cuts[~short]
 
 
 def _bridge(samples: Floats, rate: int, start: int, stop: int) -> Floats:

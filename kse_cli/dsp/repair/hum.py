@@ -8,51 +8,58 @@ covered ones.
 
 import numpy as np
 
-from kse_cli.arrays import Complexes, Floats
-from kse_cli.dsp.repair import lines, models
+from kse_cli.arrays import Complexes, Floats, Ints
+from kse_cli.dsp import levels
+from kse_cli.dsp.repair import dropouts, lines, models, spans
 from kse_cli.dsp.simd.jit import kernel
 
 _HOP_SECONDS = 0.02  # frames of two hops put the harmonics of 50 Hz in each other's nulls
 _MOST_HARMONICS = 200
 _MOST_SERIES = 8
-_ROUNDS = 4
-# The times over which a track may be averaged. Each takes the one that predicts it best.
-_SPANS = np.array([300.0, 100, 40, 16, 6])
-_PHASE_SPANS = np.array([100.0, 40, 20, 10, 5, 2.5])
-_SIGNIFICANT = 10  # a harmonic's power, over the variance of its estimate
+_ROUNDS = 3
+# The numbers of frames over which a track may be averaged. Each takes the likeliest.
+_AMPLITUDE_SPANS = 300.0, 100.0, 40.0, 16.0, 6.0
+_PHASE_SPANS = 100.0, 40.0, 20.0, 10.0, 5.0, 2.5
+_FREQUENCY_SPAN = 10.0
+_SIGNIFICANT = 20  # a harmonic's power, over the variance of its estimate
+_UNHEARD = 1e-4  # the weight of a frame that reaches into silence or beyond the ends
 
 
 def remove(samples: Floats, rate: int) -> list[lines.Series]:
     """In place; what was found in each stretch."""
-    found, heard = [], samples.copy()
-    rising = np.linspace(0, 1, rate, dtype=np.float32)
-    for part in lines.stretches(len(samples), rate):
-        left = heard[part].copy()
-        every = lines.find(left, rate)[:_MOST_SERIES]
-        if not every:
-            continue
+    parts = lines.stretches(len(samples), rate)
+    found = [lines.find(samples[part], rate)[:_MOST_SERIES] for part in parts]
+    if not any(found):
+        return []
+    silent = ~levels.not_silent(samples[None], round(rate * _HOP_SECONDS))
+    hum, rising = np.zeros_like(samples), np.linspace(0, 1, rate, dtype=np.float32)
+    for part, every in zip(parts, found, strict=True):
+        tones = np.zeros_like(samples[part])
         for series in every:
-            left -= _tone(left, rate, series)
-            found.append(series)
-        hum = heard[part] - left
+            tones += _tone(samples[part] - tones, rate, series, np.flatnonzero(silent[part]))
         if part.start:
-            hum[:rate] *= rising
+            tones[:rate] *= rising
         if part.stop < len(samples):
-            hum[-rate:] *= 1 - rising
-        samples[part] -= hum
-    return found
+            tones[-rate:] *= 1 - rising
+        hum[part] += tones
+    hum[silent] = 0
+    dropouts.fade_beside(hum, rate, spans.of(silent))
+    samples -= hum
+    return [series for every in found for series in every]
 
 
-def _tone(samples: Floats, rate: int, series: lines.Series) -> Floats:
-    count = min(
-        2 * max(series.harmonics) + 12, _MOST_HARMONICS, int(0.495 * rate / series.fundamental)
-    )
-    harmonics = np.union1d(np.arange(1, count + 1), series.harmonics)
+def _tone(samples: Floats, rate: int, series: lines.Series, silent: Ints) -> Floats:
+    """With the harmonics that were too weak to show, and are clear once the phase is known."""
+    count = min(2 * max(series.harmonics) + 12, _MOST_HARMONICS, rate / 2.02 / series.fundamental)
+    harmonics = np.union1d(np.arange(1, int(count) + 1), series.harmonics)
     hop, level = round(rate * _HOP_SECONDS), np.abs(samples).max()
     bank = _Bank(harmonics * series.fundamental / rate, hop, len(samples))
+    heard = np.ones(bank.frames, np.float32)
+    heard[[0, -2, -1]] = heard[silent // hop] = heard[silent // hop + 1] = _UNHEARD
     observed = bank.analyse(samples / level)
-    amplitudes = _follow(observed, harmonics, series.harmonics[0])
-    return bank.synthesise(amplitudes) * level
+    shown = np.searchsorted(harmonics, series.harmonics)
+    phase = _first_phase(observed[shown], heard, harmonics[shown])
+    return bank.synthesise(_follow(observed, heard, harmonics, phase)) * level
 
 
 class _Bank:
@@ -60,9 +67,9 @@ class _Bank:
 
     def __init__(self, cycles: Floats, hop: int, length: int) -> None:
         self.hop, self.length, self.frames = hop, length, -(-length // hop) + 1
-        waves = np.exp(-2j * np.pi * np.outer(np.arange(-hop, hop), cycles))
-        self.basis = (waves * models.sine(2 * hop)[:, None] ** 2).astype(np.complex64).view("f4")
-        self.carriers = np.exp(2j * np.pi * np.outer(cycles, hop * np.arange(self.frames)))
+        window = (models.sine(2 * hop)[:, None] ** 2).astype(np.float32)
+        self.basis = (_phasors(np.outer(np.arange(hop, -hop, -1), cycles)) * window).view("f4")
+        self.carriers = _phasors(np.outer(cycles, hop * np.arange(self.frames)))
 
     def analyse(self, samples: Floats) -> Complexes:
         hop = self.hop
@@ -72,56 +79,79 @@ class _Bank:
 
     def synthesise(self, amplitudes: Complexes) -> Floats:
         hop = self.hop
-        parts = np.asarray((amplitudes * self.carriers).T, np.complex64, order="C").view("f4")
+        parts = np.asarray((amplitudes * self.carriers).T, order="C").view("f4")
         halves = parts[:-1] @ self.basis[hop:].T + parts[1:] @ self.basis[:hop].T
         return np.asarray(halves.ravel()[: self.length])
 
 
-def _follow(observed: Complexes, harmonics: Floats, strongest: int) -> Complexes:
-    lead = observed[harmonics == strongest]
-    track = np.zeros_like(lead)
+def _phasors(turns: Floats) -> Complexes:
+    """exp(2 pi i turns), at the speed of float32."""
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    return np.asarray(np.cos(angles) + 1j * np.sin(angles))
+
+
+def _first_phase(observed: Complexes, heard: Floats, harmonics: Ints) -> Floats:
+    """The fundamental's phase in turns, from its frequency, which no covered stretch can alias."""
+    sizes = np.abs(observed)
+    size = np.sort(sizes)[:, sizes.shape[1] // 3, None]
+    precisions = _precisions(sizes - size) * heard * (size * harmonics[:, None]) ** 2
+    weights = np.minimum(precisions[:, 1:], precisions[:, :-1]) + 1e-12
+    steps = np.angle(observed[:, 1:] * observed[:, :-1].conj()) / (2 * np.pi * harmonics[:, None])
+    step = np.average(steps, 0, weights, keepdims=True)
+    step = smoothed(step, weights.sum(axis=0, keepdims=True), (_FREQUENCY_SPAN,))[0].real
+    phase = np.r_[0, np.cumsum(step)]
+    steadied = observed[:1] * _phasors(-harmonics[0] * phase)
+    track = np.zeros_like(steadied)
     for _ in range(3):
-        track = smoothed(lead, _precisions(lead - track), _PHASE_SPANS)
-    phase = np.unwrap(np.angle(track[0])) / strongest
-    amplitudes = np.zeros_like(observed)
-    for turn in range(_ROUNDS):
-        steadied = observed * np.exp(-1j * np.outer(harmonics, phase))
-        for _ in range(2):
-            precisions = _precisions(steadied - amplitudes)
-            amplitudes = np.average(steadied, 1, precisions, keepdims=True)
-        significance = np.abs(amplitudes[:, 0]) ** 2 * precisions.sum(axis=1) / 2
-        clear = significance > _SIGNIFICANT
-        if not clear.any():
-            return np.zeros_like(observed)
-        if turn == _ROUNDS - 1:
+        track = smoothed(steadied, _precisions(steadied - track) * heard, _PHASE_SPANS)
+    return np.asarray(phase + np.unwrap(np.angle(track[0])) / (2 * np.pi * harmonics[0]))
+
+
+def _follow(observed: Complexes, heard: Floats, harmonics: Ints, phase: Floats) -> Complexes:
+    """Improve the shared phase by all harmonics in turn with their mean amplitudes."""
+    means = np.zeros_like(observed[:, :1])
+    for turn in range(_ROUNDS + 1):
+        wander = _phasors(np.outer(harmonics, phase))
+        steadied = observed * wander.conj()
+        for _ in range(1 if turn else 2):
+            precisions = _precisions(steadied - means) * heard
+            means = np.average(steadied, 1, precisions, keepdims=True)
+        clear = np.abs(means[:, 0]) ** 2 * precisions.sum(axis=1) > _SIGNIFICANT
+        if turn == _ROUNDS or not clear.any():
             break
-        slopes = harmonics[clear, None] * amplitudes[clear]
+        slopes = 2 * np.pi * harmonics[clear, None] * means[clear]
         weights = (precisions[clear] * np.abs(slopes) ** 2).sum(axis=0)
         lag = (precisions[clear] * (steadied[clear] * slopes.conj()).imag).sum(axis=0) / weights
-        phase = smoothed((phase + lag + 0j)[None], weights[None], _PHASE_SPANS)[0].real
-    out = np.zeros_like(observed)
-    out[clear] = smoothed(steadied[clear], precisions[clear], _SPANS)
-    return out * np.exp(1j * np.outer(harmonics, phase))
+        phase = smoothed((phase + lag)[None], weights[None], _PHASE_SPANS)[0].real
+    amplitudes = np.zeros_like(observed)
+    amplitudes[clear] = smoothed(steadied[clear], precisions[clear], _AMPLITUDE_SPANS)
+    return amplitudes * wander
 
 
 def _precisions(rest: Complexes) -> Floats:
     """Of each frame: the inverse of the power around it that the tone does not explain."""
-    power = np.pad(rest.real**2 + rest.imag**2, ((0, 0), (2, 2)), "edge")
-    power = sum(power[:, n : n + rest.shape[1]] for n in range(5)) / 5
-    floor = np.sort(power)[:, rest.shape[1] // 5, None]
-    precisions = 1 / (power + floor + 1e-14)
-    precisions[:, [0, -2, -1]] *= 1e-3  # these frames reach beyond the ends
-    return precisions
+    frames = rest.shape[1]
+    power = np.abs(rest.take(np.arange(-2, frames + 2), axis=1, mode="clip")) ** 2
+    power = np.sum([power[:, n : n + frames] for n in range(5)], axis=0) / 5
+    floor = np.sort(power)[:, frames // 5, None]
+    return np.asarray(1 / (power + floor + 1e-14))
 
 
-def smoothed(observed: Complexes, precisions: Floats, spans: Floats) -> Complexes:
-    """Each row as a level whose slope is a random walk, by the likeliest of `spans`, in frames."""
-    out, spare = np.empty_like(observed), np.empty((3, observed.shape[1]))
-    errors = np.empty(observed.shape[1], complex)
-    for row, weights, into in zip(observed, precisions, out, strict=True):
-        drives = 1 / (weights.mean() * spans**4)
-        costs = [_smooth(row, weights, drive, spare, errors, into) for drive in drives]
-        _smooth(row, weights, drives[np.argmin(costs)], spare, errors, into)
+def smoothed(
+    observed: Complexes | Floats, precisions: Floats, choices: tuple[float, ...]
+) -> Complexes:
+    """Each row as a level whose slope is a random walk, over the likeliest span of frames."""
+    out, frames = np.empty(observed.shape, complex), observed.shape[1]
+    gains, errors = np.empty((2, frames)), np.empty(frames, complex)
+    for row, weights, into in zip(
+        observed.astype(complex), precisions.astype(float), out, strict=True
+    ):
+        least = np.inf
+        trial = np.empty_like(into)
+        for span in choices:
+            cost = _smooth(row, weights, 1 / (weights.mean() * span**4), gains, errors, trial)
+            if cost < least:
+                least, into[:] = cost, trial
     return out
 
 
@@ -136,7 +166,7 @@ def _smooth(
 ) -> float:
     """The Kalman filter, and Bryson and Frazier's pass back; the negative log-likelihood."""
     level = slope = 0j
-    vague = 1e8 / precisions[len(precisions) // 2]
+    vague = 100 / precisions[0]
     p00, p01, p11, cost = vague, 0.0, vague, 0.0
     for t in range(len(observed)):
         spread = p00 + 1 / precisions[t]

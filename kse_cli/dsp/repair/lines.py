@@ -8,117 +8,161 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kse_cli.arrays import Floats
+from kse_cli.arrays import Complexes, Flags, Floats, Ints
 from kse_cli.dsp.repair import models
 
-STRETCH_SECONDS = 15  # that a line must last, or else the whole recording
+_STRETCH_SECONDS = 15  # that a line must last, or else the whole recording
 _FRAME_SECONDS = 0.5
 _FEWEST_FRAMES = 4
+_FEWEST_FRAMES_OF_WHINE = 11  # in fewer, a vowel can pass for it
 _LOWEST_HZ = 40
-_PROMINENT = 5  # power in the quiet frames, against the bins around
-_UNMISTAKABLE = 50  # which excuses a high line that wanders
-_COHERENT = 0.75
-_AUDIBLE = 1e-4  # of the stretch's power
 _MAINS_HZ = 50, 60
+_AUDIBLE = 1e-4  # of the stretch's power
+_PROMINENT = 5  # power in the quiet frames, against the bins around
+_UNMISTAKABLE = 20  # which excuses a line for wandering, if it is higher than
+_HIGHEST_VOICE_HZ = 1100
+_COHERENT = 0.75
+_SWELL = 0.3  # by which its amplitude may change
+_TELLING = 12.5  # higher harmonics fit too many fundamentals
+_MUSIC = 12  # peaks that do not last
 
 
 class Series(NamedTuple):
     """Harmonics that wander together."""
 
     fundamental: float  # Hz
-    harmonics: list[int]  # those that show as lines, the strongest first
-    power: float
+    harmonics: list[int]  # those that show as peaks, with a clear line first
+    power: float  # as a share of the stretch's
+
+
+class _Peaks(NamedTuple):
+    """The strongest first."""
+
+    hertz: Floats
+    powers: Floats
+    are_lines: Flags
 
 
 def hum_hz(samples: Floats, rate: int) -> float | None:
     """The fundamental of the strongest series."""
-    found = [
-        series for part in stretches(len(samples), rate) for series in find(samples[part], rate)
-    ]
+    found = [each for part in stretches(len(samples), rate) for each in find(samples[part], rate)]
     return max(found, key=lambda series: series.power).fundamental if found else None
 
 
 def stretches(length: int, rate: int) -> list[slice]:
     """Equal parts, each of which shares a second with the next."""
-    count = max(1, round(length / rate / STRETCH_SECONDS))
+    count = max(1, round(length / rate / _STRETCH_SECONDS))
     edges = np.linspace(0, length - rate, count + 1).astype(int).tolist()
     return [slice(edges[n], edges[n + 1] + rate) for n in range(count)]
 
 
 def find(samples: Floats, rate: int) -> list[Series]:
-    """In one stretch; the strongest first."""
-    hertz, powers = _lines(samples, rate)
-    found = []
-    while len(hertz):
-        fundamental = _fundamental(hertz)
-        members = _on_harmonics(hertz, fundamental)
-        harmonics = np.rint(hertz[members] / fundamental).astype(int).tolist()
-        found.append(Series(fundamental, harmonics, float(powers[members].sum())))
-        hertz, powers = hertz[~members], powers[~members]
-    return [series for series in found if series.power > _AUDIBLE]
+    """In one stretch."""
+    spectra = _spectrogram(samples, rate)
+    if len(spectra) < _FEWEST_FRAMES:
+        return []
+    hertz, powers, are_lines = _peaks(spectra, rate)
+    found, left = [], np.ones(len(hertz), bool)
+    while (left & are_lines).any():
+        first = np.argmax(left & are_lines)
+        fundamental = _fundamental(hertz[first], hertz[left])
+        members = left & _on_harmonics(hertz, fundamental)
+        harmonics = np.rint(np.r_[hertz[first], hertz[members]] / fundamental).astype(int)
+        power = float(powers[members & are_lines].sum())
+        found.append(Series(fundamental, list(dict.fromkeys(harmonics.tolist())), power))
+        left &= ~members
+
+    notes = powers[~are_lines]
+
+    def is_hum(series: Series) -> bool:
+        if any(abs(series.fundamental / mains - 1) < 0.01 for mains in _MAINS_HZ):
+            return True
+        # Among notes that come and go, one that stays is a drone or the key's own.
+        in_music = len(notes) >= _MUSIC and notes.sum() > series.power / 2
+        return len(spectra) >= _FEWEST_FRAMES_OF_WHINE and not in_music
+
+    return [series for series in found if series.power > _AUDIBLE and is_hum(series)]
 
 
-def _lines(samples: Floats, rate: int) -> tuple[Floats, Floats]:
-    """Their frequencies and shares of the power, the strongest first."""
-    hop = 64 * max(1, round(rate * _FRAME_SECONDS / 128))
-    if len(samples) < (_FEWEST_FRAMES + 1) * hop or not (peak := np.abs(samples).max()):
-        return np.zeros(0), np.zeros(0)
-    unit = samples / peak
-    # Digital silence has no hum, and must not count as a pause in it.
-    halves = unit[: len(unit) // hop * hop].reshape(-1, hop)[:, ::16]
-    sounding = np.mean(halves[:, 1:] != halves[:, :-1], axis=1) > 0.6
-    sounding = sounding[1:] & sounding[:-1]
-    if sounding.sum() < _FEWEST_FRAMES:
-        return np.zeros(0), np.zeros(0)
-    frames = sliding_window_view(unit, 2 * hop)[::hop][sounding]
-    spectra = np.fft.rfft(frames * (models.sine(2 * hop) ** 2).astype(np.float32))
-    ordered = np.sort((spectra.real**2 + spectra.imag**2).T.copy())
-    quiet = ordered[:, len(frames) // 4]
-    bins, prominence = _peaks(quiet, round(_LOWEST_HZ * 2 * hop / rate))
+def _spectrogram(samples: Floats, rate: int) -> Complexes:
+    """(frames, bins), where a line's square is its share of the power; without digital silence."""
+    hop = _fast_size(rate * _FRAME_SECONDS / 2)
+    probes = samples[: len(samples) // hop * hop].reshape(-1, hop)[:, :: hop // 128]
+    silent = sliding_window_view(probes[:, 1:] == probes[:, :-1], 64, axis=1).all(axis=2).any(1)
+    sounding = np.flatnonzero(~silent[1:] & ~silent[:-1])
+    if not len(sounding):
+        return np.zeros((0, hop + 1), np.complex64)
+    frames = sliding_window_view(samples, 2 * hop)[sounding * hop]
+    frames /= np.float32(probes[~silent].std(dtype=float))
+    frames *= (models.sine(2 * hop) ** 2 * 2**0.5 / hop).astype(np.float32)
+    return np.fft.rfft(frames)
 
-    around = np.abs(spectra[:, bins[:, None] + np.arange(-1, 2)]).max(axis=2) ** 2
-    lasting = np.sort(around, axis=0)[len(frames) // 20] > quiet[bins] / 6
+
+def _fast_size(about: float) -> int:
+    """The nearest that is 4, 5, 6 or 7 times a power of two."""
+    unit = 2 ** int(np.log2(about / 4))
+    return int(max(128, unit * round(about / unit)))
+
+
+def _peaks(spectra: Complexes, rate: int) -> _Peaks:
+    """Those of the quiet frames, where speech hides nothing."""
+    frames, spacing = len(spectra), rate / 2 / (spectra.shape[1] - 1)
+    ordered = np.abs(spectra).T.copy()
+    ordered.sort()
+    quiet = ordered[:, frames // 4] ** 2
+    bins, prominence = _prominent(quiet, round(_LOWEST_HZ / spacing))
+    near = np.abs(spectra[:, bins[:, None] + np.arange(-6, 7)]) ** 2
+    sizes = np.sqrt(near[..., 4:9].sum(axis=2))
+    covers = np.sqrt((near[..., :3] + near[..., -3:]).sum(axis=2) / 2) + np.sqrt(quiet[bins]) / 10
+    size = np.average(sizes, 0, covers**-2) if len(bins) else quiet[bins]
+    strays = np.abs(sizes - size) > _SWELL * size + 1.5 * covers
+    lasts = (strays.mean(axis=0) < 0.1) & (np.sort(sizes, axis=0)[frames // 20] > 0.4 * size)
+
     # From one frame to the next, a steady line turns by one angle. Loud frames have speech.
-    turns = spectra[1:, bins] * spectra[:-1, bins].conj()
-    loudness = np.maximum(np.maximum(around[1:], around[:-1]), 2 * quiet[bins])
-    votes = np.exp(1j * np.angle(turns)) / loudness
-    coherence = np.abs(votes.sum(axis=0)) / np.abs(votes).sum(axis=0)
-    offsets = np.angle(votes.sum(axis=0) * (-1.0) ** bins) / np.pi
-    steady = coherence > _COHERENT + (1 - _COHERENT) * 2 / len(frames)
-    hertz = (bins + offsets * steady) * rate / (2 * hop)
-    kept = lasting & (steady | ((prominence > _UNMISTAKABLE) & (hertz > 1500)))
-    powers = quiet[bins[kept]] * 2 / (hop**2 * unit.var())
-    order = np.argsort(-powers)
-    return hertz[kept][order], powers[order]
+    turns = np.exp(1j * np.angle(spectra[1:, bins] * spectra[:-1, bins].conj()))
+    weights = np.maximum(np.maximum(sizes[1:], sizes[:-1]), size) ** -2
+    turn = (turns * weights).sum(axis=0) / weights.sum(axis=0) * (-1.0) ** bins
+    steady = np.abs(turn) > _COHERENT + (1 - _COHERENT) * 2 / frames
+    shape = (near[..., 3:10] / (covers * sizes)[..., None].clip(1e-12) ** 2).sum(axis=0)
+    centre = shape @ np.arange(-3, 4) / shape.sum(axis=1)
+    hertz = (bins + np.where(steady, np.angle(turn) / np.pi, centre)) * spacing
+    excused = (prominence > _UNMISTAKABLE) & (hertz > _HIGHEST_VOICE_HZ)
+    order = np.argsort(-quiet[bins])
+    return _Peaks(hertz[order], quiet[bins[order]], (lasts & (steady | excused))[order])
 
 
-def _peaks(spectrum: Floats, lowest: int) -> tuple[Floats, Floats]:
-    """The prominent bins, and their ratios to the median on their higher side."""
-    bins = np.arange(max(lowest, 16), len(spectrum) - 16)
-    bins = bins[spectrum[bins] > 2 * np.maximum(spectrum[bins - 4], spectrum[bins + 4])]
+def _prominent(spectrum: Floats, lowest: int) -> tuple[Ints, Floats]:
+    """Those bins, and their ratios to the median on their higher side."""
+    raised = spectrum[4:-4] > 2 * np.maximum(spectrum[:-8], spectrum[8:])
+    bins = np.flatnonzero(raised & (spectrum[4:-4] > _AUDIBLE / 1000)) + 4
+    bins = bins[(bins >= max(lowest, 16)) & (bins < len(spectrum) - 16)]
     bins = bins[spectrum[bins[:, None] + np.arange(-3, 4)].argmax(axis=1) == 3]
     sides = spectrum[bins[:, None, None] + np.outer([-1, 1], np.arange(3, 16))]
-    prominence = spectrum[bins] / (np.sort(sides)[..., 6].max(axis=1) + np.finfo(np.float32).tiny)
+    prominence = spectrum[bins] / (np.sort(sides)[..., 6].max(axis=1) + np.float32(1e-20))
     return bins[prominence > _PROMINENT], prominence[prominence > _PROMINENT]
 
 
-def _fundamental(hertz: Floats) -> float:
-    """Of the first line: the one that explains most others beyond chance, or else the highest."""
-    candidates = hertz[0] / np.arange(1, max(1, hertz[0] // _LOWEST_HZ) + 1)
-    chance = 2 * _tolerance(hertz[1:]).sum() / candidates
-    explained = _on_harmonics(hertz, candidates[:, None]).sum(axis=1)
+def _fundamental(line: float, peaks: Floats) -> float:
+    """The one that explains the most peaks beyond chance, or else the highest."""
+    divisors = np.arange(1, max(1, line // _LOWEST_HZ) + 1)
+    candidates = line / divisors[:, None]
+    telling = (peaks < _TELLING * candidates) | (peaks == line)
+    explained = (_on_harmonics(peaks, candidates) & telling).sum(axis=1)
+    chance = (2 * _tolerance(peaks) / candidates * telling).sum(axis=1)
     best = float(
-        candidates[np.argmax(explained - 3 * chance - 0.1 * np.arange(len(candidates)) ** 0.5)]
+        line / divisors[np.argmax(explained - chance - 2 * np.sqrt(chance) - 0.4 * (divisors > 1))]
     )
     for mains in _MAINS_HZ:
-        if (multiple := round(best / mains)) in (2, 3) and abs(best / multiple / mains - 1) < 0.005:
+        if 1 < (multiple := round(best / mains)) <= 5 and abs(best / multiple / mains - 1) < 0.003:
             return best / multiple
     return best
 
 
-def _on_harmonics(hertz: Floats, fundamental: Floats | float) -> Floats:
-    return np.abs(hertz - np.rint(hertz / fundamental) * fundamental) < _tolerance(hertz)
+def _on_harmonics(hertz: Floats, fundamental: Floats | float) -> Flags:
+    return np.asarray(
+        np.abs(hertz - np.rint(hertz / fundamental) * fundamental) < _tolerance(hertz)
+    )
 
 
 def _tolerance(hertz: Floats) -> Floats:
-    return 0.3 + 0.001 * hertz
+    return 0.5 + 0.002 * hertz
