@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from kse_cli.arrays import Floats
 from kse_cli.reports.sheets import heading_of
@@ -73,7 +74,7 @@ def curves(wanted: Curves, metrics: Sequence[str]) -> Chart | None:
     if not (metrics and any(points.values())):
         return None
     names = [_literal(textwrap.fill(name, 70)) for name in points]
-    legend_columns = max(1, min(4, 120 // (8 + max(map(len, names)))))
+    legend_columns = max(1, min(4, 160 // (10 + max(map(len, names)))))
     legend_lines = math.ceil(sum(1 + name.count("\n") for name in names) / legend_columns)
     figure, panels = _panels(len(metrics), 2.8, 0.22 * legend_lines)
     places = sorted({place for groups in points.values() for place in groups})
@@ -86,7 +87,7 @@ def curves(wanted: Curves, metrics: Sequence[str]) -> Chart | None:
         axes.set_ylabel(heading_of(metric))
         if words:
             slant: dict[str, Any] = {"rotation": 40, "ha": "right"}
-            crowded = sum(len(word) + 1 for word in words) > 22
+            crowded = len(words) * max(map(len, words)) > 90 / min(len(metrics), 5)
             axes.set_xticks(range(len(words)), map(_literal, words), **(slant if crowded else {}))
         elif len(places) <= 7 and _are_round(places):
             axes.set_xticks(places, [f"{place:zg}".replace("-", "−") for place in places])
@@ -119,7 +120,7 @@ def _panels(count: int, each: float, below: float) -> tuple[Figure, list[Axes]]:
     """Up to five in a row. The heights are in inches."""
     height = math.ceil(count / 5)
     width = math.ceil(count / height)
-    figure = Figure((11, each * height + below), layout="constrained")
+    figure = Figure((11, each * height + below), layout=ConstrainedLayoutEngine(wspace=0.04))
     for number in range(1, count + 1):
         axes = figure.add_subplot(height, width, number)
         axes.margins(x=0.12)

@@ -26,8 +26,9 @@ _STATED = re.compile(
 @functools.cache
 def noise_and_snr(condition: str) -> tuple[str, float | None]:
     """From names such as `car_5dB`, `car/snr5` and `-5dB/car`."""
-    if not (found := _STATED.search(condition)):
+    if not (matches := list(_STATED.finditer(condition))):
         return condition, None
+    found = matches[-1]  # a mixed noise's own name may state one too
     around = condition[: found.start()], condition[found.end() :]
     noise = " ".join(filter(None, (part.strip("/_- ") for part in around)))
     return noise, float(found["after"] or found["before"])
@@ -35,88 +36,81 @@ def noise_and_snr(condition: str) -> tuple[str, float | None]:
 
 def snr_of(row: Row) -> float | None:
     """The input's: as its condition states it, or else as measured, to the nearest step."""
-    stated, measured = noise_and_snr(row["condition"])[1], row.get("input_snr")
-    if stated is None and measured is not None:
-        return float(_STEP_DB * round(measured / _STEP_DB))
-    return stated
+    if _is_measured(row):
+        return float(_STEP_DB * round(row["input_snr"] / _STEP_DB))
+    return noise_and_snr(row["condition"])[1]
+
+
+def _is_measured(row: Row) -> bool:
+    return noise_and_snr(row["condition"])[1] is None and row.get("input_snr") is not None
 
 
 def sheets(ranking: Ranking) -> list[Sheet]:
     """One for each metric, with that which ranks first."""
     rows = next(iter(ranking.counted.values()))
     columns, groups = _laid_out(rows)
+    by = "condition" if all(snr_of(row) is None for row in rows) else "noise and input SNR"
     remarks = [f"Means of {len(rows)} files in all. The best of each group is in bold."]
-    if any(noise_and_snr(row["condition"])[1] is None and snr_of(row) is not None for row in rows):
+    if measured := any(map(_is_measured, rows)):
         remarks.append(f"Where no folder states the SNR, it is measured, to {_STEP_DB} dB.")
     if ranking.ceilings:
         remarks.append(CEILINGS)
-    by = "noise and input SNR" if columns[0].endswith(" dB") else "condition"
-    return [
-        Sheet(
-            [ranking.identity[0].capitalize(), *columns],
-            [
-                section
-                for title, files in groups.items()
-                for section in _sections(
-                    ranking, metric, title, [files.get(c, []) for c in columns]
-                )
-            ],
-            " ".join([f"{heading_of(metric)} by {by}.", *remarks, *ranking.warnings]),
-        )
-        for metric in ranking.table.columns
-    ]
+
+    def sheet(metric: str) -> Sheet:
+        sections = []
+        for title, files in groups.items():
+            places = [files.get(column, []) for column in columns]
+            lines = _lines(ranking, metric, places)
+            ranked = [line for line in lines if line.name not in ranking.ceilings]
+            if measured:  # so a cell may rest on very few
+                ranked.append(Line("(files)", [Cell(str(len(each))) for each in places]))
+            sections.append(Section(title, ranked))
+            if ceilings := [line for line in lines if line.name in ranking.ceilings]:
+                sections.append(Section(f"{title}: ceilings" if title else "Ceilings", ceilings))
+        caption = " ".join([f"{heading_of(metric)} by {by}.", *remarks, *ranking.warnings])
+        return Sheet([ranking.identity[0].capitalize(), *columns], sections, caption)
+
+    return list(map(sheet, ranking.table.columns))
 
 
 def _laid_out(rows: Sequence[Row]) -> tuple[list[str], dict[str, Files]]:
     """A column for each SNR and a group for each noise; or, with no SNRs, a column a noise."""
     noises = [noise_and_snr(row["condition"])[0] for row in rows]
-    if len(set(noises)) > _MOST_NOISES:
-        noises = [_ALL] * len(rows)
+    if len(set(noises)) > _MOST_NOISES or set(noises) == {"."}:
+        noises = [""] * len(rows)
     snrs = list(map(snr_of, rows))
     if known := sorted(snr for snr in set(snrs) if snr is not None):
-        names = {snr: f"{snr:zg} dB".replace("-", "−") for snr in known}
-        columns = list(names.values())
-        places = [(noise, names.get(snr)) for noise, snr in zip(noises, snrs, strict=True)]  # type: ignore[arg-type]
+        columns = list(map(_in_db, known))
+        cells = [_ALL if snr is None else _in_db(snr) for snr in snrs]
     else:
-        noises = [_ALL if set(noises) == {"."} else noise for noise in noises]
-        columns = list(dict.fromkeys(noises))
-        places = [("", noise) for noise in noises]
-    several_groups, several_columns = (len(set(part)) > 1 for part in zip(*places, strict=True))
-
+        cells, noises = [noise or _ALL for noise in noises], [""] * len(rows)
+        columns = list(dict.fromkeys(cells))
     groups: dict[str, Files] = {}
     overall: Files = {}
-    for index, (group, column) in enumerate(places):
-        for files in (groups.setdefault("" if group == "." else group, {}), overall):
-            for name in {column or _ALL, _ALL}:
-                files.setdefault(name, []).append(index)
-    if several_groups:
+    for place, (noise, cell) in enumerate(zip(noises, cells, strict=True)):
+        for files in (groups.setdefault(noise, {}), overall):
+            for column in {cell, _ALL}:
+                files.setdefault(column, []).append(place)
+    if len(groups) > 1:
         groups["All noises"] = overall
-    return [*columns, _ALL] if several_columns else columns, groups
+    return [*columns, _ALL] if len(set(cells)) > 1 else columns, groups
 
 
-def _sections(
-    ranking: Ranking, metric: str, title: str, columns: Sequence[list[int]]
-) -> list[Section]:
-    """One group's lines, and then its ceilings."""
+def _in_db(snr: float) -> str:
+    return f"{snr:zg} dB".replace("-", "−")
 
+
+def _lines(ranking: Ranking, metric: str, columns: Sequence[list[int]]) -> list[Line]:
     def column_of(files: list[int]) -> dict[str, Cell]:
         cells, standings = dict.fromkeys(ranking.order, Cell("-")), {}
         for name, rows in ranking.counted.items():
             if scores := [rows[at][metric] for at in files if rows[at].get(metric) is not None]:
                 shortfall = "" if len(scores) == len(files) else f" (n={len(scores)})"
                 cells[name] = Cell(mean := printed(fmean(scores), metric), shortfall=shortfall)
-                if name not in ranking.ceilings:
+                if name not in ranking.ceilings:  # as printed, so that equal figures look alike
                     standings[name] = len(scores), sign(metric) * float(mean)
         best = max(standings.values(), default=None)
         return {name: c._replace(bold=standings.get(name, ()) == best) for name, c in cells.items()}
 
     cells = list(map(column_of, columns))
-    lines = [Line(name, [column[name] for column in cells]) for name in ranking.order]
-    sections = [
-        Section(title, [line for line in lines if line.name not in ranking.ceilings]),
-        Section(
-            f"{title}: ceilings" if title else "Ceilings",
-            [line for line in lines if line.name in ranking.ceilings],
-        ),
-    ]
-    return [section for section in sections if section.lines]
+    return [Line(name, [column[name] for column in cells]) for name in ranking.order]

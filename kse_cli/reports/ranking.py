@@ -10,7 +10,7 @@ from kse_cli.reports.sheets import BETTER, TIED, WORSE
 from kse_cli.reports.statistics import ALPHA, Difference, Mean, Row, differences
 from kse_cli.reports.tables import Table, laid_out, mixed_modes
 
-CEILINGS = "Ceilings use the clean reference, so they do not compete."
+CEILINGS = "Ceilings are oracles that know more than the rest, and do not compete."
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ _TEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "†": r"\dag{}",
     "‡": r"\ddag{}",
     "↓": r"$\downarrow$",
-    "≈": r"$\approx$",
     "−": "$-$",
     # After the end of a row, these two would be read as its options.
     "[": "{[}",
@@ -28,8 +28,8 @@ _TEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
 }
 _TEX_MARKS = {"": "", TIED: r"$^\dag$", BETTER: "$^*$", WORSE: r"$^\ddag$"}
 # What fits on the small page of the article class.
-_NAME_WIDTH = 24  # characters, past which names are wrapped
-_CELLS_WIDTH = 56  # characters, beside the names
+_PAGE_WIDTH = 80  # characters
+_CELLS_WIDTH = 56  # of those; names are wrapped in what the cells leave
 _PAGE_HEIGHT = 46  # lines
 
 
@@ -62,10 +62,11 @@ def latex(sheets: Sequence[Sheet]) -> str:
     lines = [r"% Needs \usepackage{booktabs}"]
     for sheet in map(_with_shortfalls_said_once, sheets):
         names = (line.name for section in sheet.sections for line in section.lines)
-        wrapped = any(len(name) > _NAME_WIDTH for name in names)
-        width = _columns_a_block(sheet)
-        layout = (r"p{.3\linewidth}" if wrapped else "l") + "r" * width
-        for number, page in enumerate(_pages(list(_tex_rows(sheet, width, wrapped)))):
+        width, room = _columns_a_block(sheet)
+        wrap_at = room if any(len(name) > 0.9 * room for name in names) else None
+        first = rf"p{{{(room - 2) / _PAGE_WIDTH:.2f}\linewidth}}" if wrap_at else "l"
+        layout = first + "r" * width
+        for number, page in enumerate(_pages(list(_tex_rows(sheet, width, wrap_at)))):
             caption = rf"\caption{{{_tex(sheet.caption)}}}"
             lines += [
                 r"\begin{table}",
@@ -116,8 +117,8 @@ def _with_shortfalls_said_once(sheet: Sheet) -> Sheet:
     )
 
 
-def _columns_a_block(sheet: Sheet) -> int:
-    """The most that fit, spread evenly over the blocks."""
+def _columns_a_block(sheet: Sheet) -> tuple[int, int]:
+    """The most that fit, spread evenly over the blocks; and the characters left for names."""
     widths = [
         2 + max(len(heading), *(len(c.value + c.mark + c.margin + c.shortfall) for c in column))
         for heading, column in zip(sheet.headings[1:], _columns(sheet), strict=True)
@@ -125,12 +126,12 @@ def _columns_a_block(sheet: Sheet) -> int:
     for blocks in range(1, len(widths)):
         count = math.ceil(len(widths) / blocks)
         # Blocks share a tabular, so a column is as wide as the widest above or below it.
-        if sum(max(widths[column::count]) for column in range(count)) <= _CELLS_WIDTH:
-            return count
-    return 1
+        if (taken := sum(max(widths[at::count]) for at in range(count))) <= _CELLS_WIDTH:
+            return count, _PAGE_WIDTH - taken
+    return 1, _PAGE_WIDTH - min(max(widths, default=0), _CELLS_WIDTH)
 
 
-def _tex_rows(sheet: Sheet, width: int, wrapped: bool) -> Iterator[_Rows]:
+def _tex_rows(sheet: Sheet, width: int, wrap_at: int | None) -> Iterator[_Rows]:
     """Each section of each block of `width` columns, in parts if it is taller than a page."""
 
     def cell_text(cell: Cell) -> str:
@@ -140,7 +141,7 @@ def _tex_rows(sheet: Sheet, width: int, wrapped: bool) -> Iterator[_Rows]:
         return value + _TEX_MARKS[cell.mark] + margin + cell.shortfall
 
     def row(name: str, cells: Iterator[str]) -> str:
-        start = r"\raggedright\hangindent1em " if wrapped else ""
+        start = r"\raggedright\hangindent1em " if wrap_at else ""
         return " & ".join([start + _tex(name), *cells]) + r" \\"
 
     corner, *headings = sheet.headings
@@ -157,7 +158,7 @@ def _tex_rows(sheet: Sheet, width: int, wrapped: bool) -> Iterator[_Rows]:
                     yield _Rows(heading, body, height)
                     body, height = list(top), 1 + len(top)
                 body.append(row(name, map(cell_text, cells[block])))
-                height += math.ceil(len(name) / _NAME_WIDTH)
+                height += len(textwrap.wrap(name, wrap_at - 4)) if wrap_at else 1
             yield _Rows(heading, body, height)
 
 
