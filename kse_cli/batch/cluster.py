@@ -29,7 +29,8 @@ UnorderedMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 def connected(address: str) -> Iterator[UnorderedMap]:
     """A `map` that yields results as they finish."""
     # Dask logs a traceback for each connection that breaks, and we say it in a line.
-    for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logger = logging.getLogger(name)
         logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
         client = Client(address, timeout=_PATIENCE)

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Iterable
 
 from kse_cli import atomic
-from kse_cli.audio.formats import WRITABLE, extension, is_audio
+from kse_cli.audio.formats import WRITABLE, extension
 from kse_cli.batch.discovery import Listing, identity
 from kse_cli.errors import UsageError, unknown
 
@@ -120,27 +120,3 @@ def check_file(path: str, file_format: str | None, allowed: Collection[str] = WR
 def check_folder(path: str) -> None:
     if os.path.exists(path) and not os.path.isdir(path):
         raise UsageError(f"{path}: it is a file, and this output is a folder; give another name")
-
-
-def protect(inputs: Iterable[str], outputs: Iterable[str]) -> None:
-    """Refuse if any output is one of the inputs, by any path."""
-    existing = {found: path for path in outputs if (found := identity(path))}
-    for path in inputs if existing else ():
-        if (found := identity(path)) in existing:
-            raise UsageError(
-                f"{existing[found]}: it is an input, and inputs are never written to; "
-                "choose another output"
-            )
-
-
-def check_reports(*paths: str | None) -> None:
-    """A table or picture replaces an older one without asking, so it must not name a recording."""
-    given = [os.path.realpath(path) for path in paths if path]
-    if len(set(given)) < len(given):
-        raise UsageError(f"{given[0]}: two reports would be written to it; give each its own name")
-    for path in filter(None, paths):
-        if path == "-":
-            raise UsageError("a report cannot go to '-'; give it a file name")
-        if is_audio(path) or os.path.isdir(path):
-            kind = "a folder" if os.path.isdir(path) else "an audio file's name"
-            raise UsageError(f"{path}: it is {kind}; give the report a file name of its own")

@@ -22,6 +22,7 @@ class Failure:
     reason: str
     named: bool = False  # the reason already names its file
     in_the_way: bool = False  # its output's name is taken by something else
+    trace: str = ""  # of a plug-in's error, to be shown once
 
     def of(self, path: str) -> str:
         return self.reason if self.named else f"{path}: {self.reason}"
@@ -35,11 +36,10 @@ def attempt(function: Callable[[Item], Result], item: Item) -> Result | Failure:
     except MemoryError:
         return Failure("out of memory; try fewer --jobs")
     except Exception as error:
-        if any(
-            note.startswith("raised by the plug-in") for note in getattr(error, "__notes__", ())
-        ):
-            trace = "".join(traceback.format_exception(error)).rstrip()
-            return Failure(f"a plug-in's method failed; tell its author\n{trace}")
+        for note in getattr(error, "__notes__", ()):
+            if note.startswith("raised by the plug-in"):
+                reason = f"{type(error).__name__}: {error}, {note}; tell its author"
+                return Failure(" ".join(reason.split()), trace=traceback.format_exc().rstrip())
         if isinstance(error, FileError):
             return Failure(str(error), named=True, in_the_way=isinstance(error, InTheWay))
         if isinstance(error, ArithmeticError):

@@ -33,6 +33,9 @@ def rewritten(name="list"):
 FORMS = {
     "paths": "a.wav\nsub/é, b.wav",
     "remarks": "# some\n\na.wav\n \n#gone.wav\nsub/é, b.wav\n",
+    "pasted": '```json\n// some\n{"path": "a.wav"}\n{"path": "sub/é, b.wav"}\n```',
+    "found": "audio\na.wav\nsub/é, b.wav\n",
+    "stray nul": "path;text\na.wav;x\0\nsub/é, b.wav;y\n",
     "nul": "a.wav\0sub/é, b.wav\0",
     "csv": 'id,path,text\n1,a.wav,"two\nlines, ""quoted"""\n02,"sub/é, b.wav",1.50\n',
     "titles": 'sep=;\nMy corpus;\n;\nID; File Name \n1;a.wav\n;\n2;"sub/é, b.wav"\n',

@@ -42,7 +42,7 @@ def test_a_plug_ins_fault_is_its_own():
         error.add_note("raised by the plug-in other.module")
         raise error
 
-    reason = attempt(faulty, None).reason
-    assert "in faulty" in reason
-    assert "other.module" in reason
-    assert "please report" not in reason
+    failure = attempt(faulty, None)
+    assert "in faulty" in failure.trace
+    assert "in its code, raised by the plug-in other.module" in failure.reason
+    assert "please report" not in failure.reason

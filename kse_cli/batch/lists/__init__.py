@@ -52,7 +52,8 @@ class FileList:
         self._encoding = _encoding(head)
         self._errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
         text = head.decode(self._encoding, self._errors)
-        self._bom, self._nul = _BOM if text.startswith(_BOM) else "", "\0" in text
+        self._bom = _BOM if text.startswith(_BOM) else ""
+        self._nul = text.endswith("\0") or text.count("\0") > max(map(text.count, "\r\n"))
         lines = list(itertools.islice(self._lines(), _HEAD_LINES))
         try:
             self._form = forms.Paths() if self._nul else forms.of(path, lines, self._finder.has)
@@ -81,12 +82,15 @@ class FileList:
         return filter(None, map(self._entry, self._form.rows(self._lines())))
 
     def rewrite(self, file: BinaryIO, new_name: Callable[[Entry], str | None]) -> None:
-        """Write it again, with nothing changed but the paths. An entry with none is left out."""
+        """Write it again, with nothing changed but the paths.
+
+        An entry that has a problem, or gets no new name, is left out.
+        """
         file.write(self._bom.encode(self._encoding))
         for row in self._form.rows(self._lines()):
             text = row.text
             if entry := self._entry(row):
-                if (name := new_name(entry)) is None:
+                if entry.problem or (name := new_name(entry)) is None:
                     continue
                 text = self._form.with_name(row, as_cp1252(name, like=row.name or ""))
             file.write(text.encode(self._encoding, self._errors))
@@ -98,7 +102,7 @@ class FileList:
             if not problem:
                 path = os.path.join(self.folder, subfolder, name)
                 return Entry(row.line, name, path, None, subfolder)
-        if not problem or (row.text.lstrip().startswith("#") and not self._nul):
+        if not problem or (forms.is_remark(row.text) and not self._nul):
             return None
         message = f"{self.at(row)}: {problem}"
         return Entry(row.line, name, os.path.join(self.folder, name) if name else "", message)

@@ -63,7 +63,7 @@ class Kaldi(Paths):
     usual_name = "wav.scp"
 
     def _row(self, number: int, text: str, body: str) -> Row:
-        if body.lstrip().startswith("#"):
+        if is_remark(body):
             return Row(number, text)
         if not (match := _KALDI.fullmatch(body)):
             return Row(number, text, problem="it has one word; give an identifier, then a path")
@@ -126,10 +126,12 @@ class Table(Paths):
                 yield Row(number, text, cells[self.column], span)
 
     def _fields(self, text: str) -> list[str]:
-        """Common Voice's TSV has quotation marks that quote nothing."""
-        plain = text.rstrip("\r\n").split(self.delimiter)
+        body = text.rstrip("\r\n")
+        if len(self.header) == 1:
+            return [body]
+        plain = body.split(self.delimiter)
         if self.delimiter in "\t|" and len(plain) == len(self.header):
-            return plain
+            return plain  # Common Voice's quotation marks quote nothing
         return _fields(text, self.delimiter)
 
     def _whole_rows(self, lines: Iterable[str]) -> Iterator[tuple[int, str]]:
@@ -159,9 +161,15 @@ class Table(Paths):
         return '"' in text and bool(re.fullmatch(rf'{closed} *"(?:[^"]|"")*+', text))
 
     def _quoted(self, name: str, old: str) -> str:
-        if old != _unquoted(old) or name.startswith('"') or {self.delimiter, *"\r\n"} & set(name):
+        is_special = any(mark in name and mark not in old for mark in (self.delimiter, *'"\r\n'))
+        if is_special or re.fullmatch(_QUOTED, old):
             return '"' + name.replace('"', '""') + '"'
         return name
+
+
+def is_remark(line: str) -> bool:
+    """A comment, or the fence of a list that was pasted from Markdown."""
+    return line.lstrip().startswith(("#", "// ", "```"))
 
 
 def _fields(text: str, delimiter: str) -> list[str]:
@@ -221,7 +229,7 @@ def _path_column(keys: list[str], rows: list[list[object]], exists: Callable[[st
 
 def of(name: str, lines: list[str], exists: Callable[[str], bool]) -> Paths:
     """The form of a list, from its first lines. A shard or a pipe has no name to go by."""
-    said = [line.strip() for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    said = [line.strip() for line in lines if line.strip() and not is_remark(line)]
     if said and re.match(r'\[\s*($|[{"])|\{\s*$', said[0]):
         raise UsageError("it is one JSON document; write an object a line, as jq -c '.[]' does")
     if objects := list(filter(None, map(_json_object, said))):

@@ -71,6 +71,7 @@ def _spellings(name: str) -> Iterator[str]:
         lambda name: unquote(match[1]) if (match := _FILE_URL.match(name)) else name,
         _unescaped,
         _from_cp1252,
+        _in_any_locale,
         lambda name: name.replace("\\", "/"),
         lambda name: name if "\0" in name else os.path.expanduser(name),
         lambda name: unicodedata.normalize("NFC", name),
@@ -90,6 +91,13 @@ def _from_cp1252(name: str) -> str:
     if _NOT_UTF8.search(name):
         with contextlib.suppress(UnicodeError):
             return name.encode(errors="surrogateescape").decode("cp1252")
+    return name
+
+
+def _in_any_locale(name: str) -> str:
+    """On POSIX a name is bytes, and those of a list are UTF-8 even where the locale is not."""
+    with contextlib.suppress(UnicodeError):
+        return os.fsdecode(name.encode(errors="surrogateescape"))
     return name
 
 

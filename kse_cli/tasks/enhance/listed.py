@@ -1,5 +1,7 @@
 """The plan for `--list`. It is made a part at a time, so that no length of list fills memory."""
 
+import contextlib
+import functools
 import itertools
 import logging
 import os
@@ -42,6 +44,7 @@ class ListPlan:
         self.new_list = os.path.join(folder, entries.name)
         self.count = 0  # of entries
         self.earlier = 0  # entries that are kse's own outputs in the folder
+        self._real_path = functools.lru_cache(1024)(os.path.realpath)
         self._shared = self._survey()
         self._failed: set[int] = set()  # hashes of sources, which take less room
 
@@ -54,10 +57,10 @@ class ListPlan:
 
     def parts(self) -> Iterator[tuple[Plan, int]]:
         """Each with the number of entries that it covers."""
-        entries, locator = iter(self._entries), outputs.Locator()
+        entries = iter(self._entries)
         claims: dict[int, list[_Item]] = {}  # only of the outputs that several entries have
         while part := list(itertools.islice(entries, _PART)):
-            items, problems = [], []
+            items, problems, locator = [], [], outputs.Locator()
             for entry in part:
                 if entry.problem:
                     problems.append((entry.path, entry.problem))
@@ -65,7 +68,7 @@ class ListPlan:
                 if not (item := self._item(entry, log.warning)):
                     self.earlier += 1
                     continue
-                key = _key(item)
+                key = self._key(item)
                 rivals = claims.setdefault(key, []) if key in self._shared else []
                 rival = next((r for r in rivals if locator.are_one(r.output, item.output)), None)
                 if not rival:
@@ -88,7 +91,7 @@ class ListPlan:
         """Return its path. Shards often have one name, and none replaces another's list."""
 
         def new_name(entry: Entry) -> str | None:
-            item = None if entry.problem else self._item(entry)
+            item = self._item(entry)
             if not item or hash(item.source) in self._failed:
                 return None
             if not os.path.lexists(item.output):  # it is another spelling of one that failed
@@ -115,11 +118,16 @@ class ListPlan:
             for entry in self._entries:
                 self.count += 1
                 if not entry.problem and (item := self._item(entry)):
-                    yield _key(item)
+                    yield self._key(item)
 
         ordered = np.fromiter(keys(), np.int64)
         ordered.sort()
         return set(map(int, ordered[1:][ordered[1:] == ordered[:-1]]))
+
+    def _key(self, item: _Item) -> int:
+        """Equal for outputs that a link, or a disk that ignores case, would make one file."""
+        folder, name = os.path.split(item.output)
+        return hash(outputs.folded(f"{self._real_path(folder)}/{name}"))
 
     def _items(self) -> Iterator[_Item]:
         return filter(None, (self._item(entry) for entry in self._entries if not entry.problem))
@@ -128,10 +136,8 @@ class ListPlan:
         for item in self._items():
             yield item.source
             if self._partners:
-                try:
+                with contextlib.suppress(FileError):  # it fails when its turn comes
                     yield self._partners.listing.path(self._partners.of(item.name))
-                except FileError:
-                    continue  # it fails when its turn comes
 
     def _item(self, entry: Entry, warn: Warn = lambda _: None) -> _Item | None:
         """None for an earlier output, which a `find` over the same folder takes in."""
@@ -155,7 +161,3 @@ def _place(name: str, whole: str, home: str) -> str:
             return whole.removeprefix(inside).replace(os.sep, "/")
     drive, rest = os.path.splitdrive(whole)
     return "/".join([_ROOT, *re.findall(r"[^\\/:?]+", drive), *filter(None, rest.split(os.sep))])
-
-
-def _key(item: _Item) -> int:
-    return hash(outputs.folded(item.output))

@@ -13,7 +13,7 @@ from kse_cli.audio import read, recognise
 from kse_cli.audio.formats import OUTPUTS, VIDEO, Info, Raw, Warn, extension, is_audio
 from kse_cli.batch import outputs
 from kse_cli.batch.discovery import Listing, find, listed
-from kse_cli.batch.pairing import Partners
+from kse_cli.batch.pairing import Partners, doubt
 from kse_cli.batch.workers import Failure, attempt
 from kse_cli.errors import FileError, UsageError
 from kse_cli.spans import Span
@@ -82,12 +82,16 @@ class Plan:
             durations = [max(0, min(seconds, span.stop) - span.start) for seconds in durations]
         jobs, problems = [], []
         for (name, source, target), seconds in zip(files, durations, strict=True):
-            try:
-                reference = partners.listing.path(partners.of(name)) if partners else None
-            except FileError as error:
-                problems.append((source, f"{source}: {error}"))
-            else:
-                jobs.append(Job(source, target, reference, seconds))
+            reference = None
+            if partners:
+                try:
+                    reference = partners.listing.path(partner := partners.of(name))
+                except FileError as error:
+                    problems.append((source, f"{source}: {error}"))
+                    continue
+                for warning in doubt(name, partner):
+                    log.warning(warning)
+            jobs.append(Job(source, target, reference, seconds))
         return cls(jobs, problems)
 
     @property

@@ -1,12 +1,15 @@
 """Share the files among the workers."""
 
 import functools
+import logging
 from collections.abc import Callable, Iterator
 
 from kse_cli.batch.workers import Failure, Workers, attempt
 from kse_cli.engine.segments import SECONDS
 from kse_cli.tasks.enhance.plan import header
 from kse_cli.tasks.enhance.task import Job, Outcome, Task
+
+log = logging.getLogger("kse")
 
 _WORTH_A_PROCESS = 60  # seconds of audio, where opening a file counts as one
 
@@ -23,8 +26,12 @@ def run(
     `advice` is added where a file that is no result of its input is in an output's way.
     """
 
+    show_once = functools.cache(log.error)
+
     def outcome(job: Job, result: Outcome | Failure) -> Outcome:
         if isinstance(result, Failure):
+            if result.trace:
+                show_once(result.trace)
             info = header(job.source, task.raw)
             note = result.of(job.source) + (f"; {advice}" if advice and result.in_the_way else "")
             return Outcome("failed", info.seconds if info else 0.0, 0.0, [note])
