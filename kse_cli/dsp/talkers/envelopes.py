@@ -5,18 +5,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kse_cli.arrays import Floats
-from kse_cli.dsp.spectral.stft import Stft, power
+from kse_cli.arrays import Complexes, Floats
 
 TINY = 1e-30  # keeps a ratio of powers defined in digital silence
 VOICE = slice(3, 129)  # the bins from 100 Hz to 4 kHz, in frames of 32 ms
 
 
-def voice_power(stft: Stft, audio: Floats) -> Floats:
-    """Of each frame of (channels, samples), without the rumble and hiss that say little of how
-    loud a talker is. It is the loudest channel's, which a dead or distant one does not lower."""
-    bands = [power(stft.forward(channel))[:, VOICE].sum(axis=1, dtype=float) for channel in audio]
-    return np.asarray(np.max(bands, axis=0) / stft.hop)
+def voice_power(spectra: Complexes) -> Floats:
+    """Of each frame of (channels, frames, bins), without the rumble and hiss that say little of
+    how loud a talker is. It is the loudest channel's, which a dead or distant one cannot lower."""
+    parts = spectra[..., VOICE].view(np.float32)
+    return np.asarray(np.einsum("ctk,ctk->ct", parts, parts).max(axis=0) / spectra.shape[2], float)
 
 
 def smoothed(values: Floats, reach: int, axis: int = 0) -> Floats:

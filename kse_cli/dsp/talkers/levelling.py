@@ -29,7 +29,7 @@ class Target(NamedTuple):
         stft, peak, moments = Stft.at(rate), 0.0, [np.zeros(0)]
         for audio in stretches(blocks, 10 * _MOMENT * stft.hop):
             if highest := float(np.abs(audio).max()):
-                power = voice_power(stft, audio / highest)[:-1] * highest**2
+                power = voice_power(stft.forward(audio / highest))[:-1] * highest**2
                 moments.append(np.add.reduceat(power, range(0, len(power), _MOMENT)) / _MOMENT)
                 peak = max(peak, highest)
         powers = np.concatenate(moments)
@@ -41,17 +41,17 @@ class Target(NamedTuple):
 def levelled(audio: Floats, speech: Floats, noisy: Floats, rate: int, target: Target) -> Floats:
     """`audio` under the gain that suits `speech`, an estimate from `noisy`. All are (channels,
     samples)."""
-    hop, scale = Stft.at(rate).hop, np.float32(target.level)
+    stft, scale = Stft.at(rate), np.float32(target.level)
     if not scale:
         return audio
-    decibels = _gains(Speech.of(speech / scale, noisy / scale, rate))
+    decibels = _gains(Speech.of(speech / scale, rate, voice_power(stft.forward(noisy / scale))))
     # A raised peak may not be clipped when it is written.
-    peaks = np.maximum.reduceat(np.abs(audio).max(axis=0), range(0, audio.shape[1], hop))
+    peaks = np.maximum.reduceat(np.abs(audio).max(axis=0), range(0, audio.shape[1], stft.hop))
     headroom = 20 * np.log10(max(target.peak, _FULL_SCALE) / (peaks.astype(float) + TINY))
     headroom = np.minimum(np.append(headroom, np.inf), np.append(np.inf, headroom))
     decibels = np.minimum(decibels, np.maximum(headroom, 0))
     gain = 10 ** (smoothed(around(decibels, _RAMP).min(axis=1), _RAMP) / 20)
-    curve = np.interp(np.arange(audio.shape[1]), np.arange(len(gain)) * hop, gain)
+    curve = np.interp(np.arange(audio.shape[1]), np.arange(len(gain)) * stft.hop, gain)
     return audio * curve.astype(np.float32)
 
 

@@ -44,10 +44,11 @@ class Speech(NamedTuple):
     syllables: Ints  # the frames where vowels peak
 
     @classmethod
-    def of(cls, speech: Floats, noisy: Floats, rate: int) -> "Speech":
-        """From (channels, samples) over the recording's level, with and without their noise."""
+    def of(cls, speech: Floats, rate: int, total: Floats) -> "Speech":
+        """From (channels, samples) of speech over the recording's level, and the `voice_power`
+        that it had with its noise."""
         stft = Stft.at(rate)
-        power, total = voice_power(stft, speech), voice_power(stft, noisy)
+        power = voice_power(stft.forward(speech))
         envelope = smoothed(power, 2)
         is_heard = envelope > _SPEECH_SHARE * smoothed(total, 2)
         is_peak = envelope == around(envelope, _SYLLABLE).max(axis=1)

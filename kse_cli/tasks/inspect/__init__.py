@@ -1,0 +1,1 @@
+"""What `kse inspect` does."""

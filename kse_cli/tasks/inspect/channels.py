@@ -1,0 +1,73 @@
+"""How a recording's channels compare: which are dead, inverted or mere copies."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from kse_cli.arrays import Complexes, Floats
+from kse_cli.dsp.talkers.envelopes import VOICE, smoothed
+
+_BASS = slice(3, 17)  # 100 to 500 Hz, where microphones near each other are in phase
+_FAINT = 1e-4  # of the loudest channel's power
+_STEADY, _LIVELY = 2.0, 10.0  # the power of a channel's loud moments, over that of its quiet ones
+_RELATED, _COPY = 0.6, 0.995  # correlations
+
+
+@dataclass
+class Channels:
+    bass: Floats  # (channels, channels) covariances
+    voice: Floats
+    loud: Floats  # the power of each one's loud moments, summed over the stretches
+    quiet: Floats
+
+    @classmethod
+    def none(cls, count: int) -> Self:
+        return cls(*np.zeros((2, count, count)), *np.zeros((2, count)))
+
+    @classmethod
+    def of(cls, spectra: Complexes, level: float) -> Self:
+        """From the (channels, frames, bins) of sound that was scaled from `level` to unit power."""
+        bass, voice = (
+            np.ascontiguousarray(spectra[..., bins]).view(np.float32) for bins in (_BASS, VOICE)
+        )
+        envelopes = smoothed(np.einsum("ctk,ctk->tc", voice, voice), 6)
+        quiet, loud = np.quantile(envelopes, [0.05, 0.99], axis=0)
+        covariances = (np.tensordot(x, x, axes=([1, 2], [1, 2])) for x in (bass, voice))
+        return cls(*(x.astype(float) * level**2 for x in (*covariances, loud, quiet)))
+
+    def add(self, other: Self) -> None:
+        self.bass += other.bass
+        self.voice += other.voice
+        self.loud += other.loud
+        self.quiet += other.quiet
+
+    @property
+    def dead(self) -> list[int]:
+        """Those that are all but silent, or hold a steady noise while another has more."""
+        is_steady = (self.loud < _STEADY * self.quiet) & any(self.loud > _LIVELY * self.quiet)
+        return [int(n) for n in np.flatnonzero(is_steady | (self.loud < _FAINT * self.loud.max()))]
+
+    @property
+    def inverted(self) -> list[int]:
+        """Against most of the others. Of two, it is the second."""
+        if not (alive := self._alive):
+            return []
+        with_first = _correlations(self.bass, alive)[0]
+        alike, opposed = (np.compress(sign * with_first > _RELATED, alive) for sign in (1, -1))
+        return [int(n) for n in min(opposed, alike, key=len)]
+
+    @property
+    def microphones(self) -> int:
+        """How many are alive, and no copy of another."""
+        are_copies = np.abs(_correlations(self.voice, self._alive)) > _COPY
+        return int(np.count_nonzero(~np.tril(are_copies, -1).any(axis=1)))
+
+    @property
+    def _alive(self) -> list[int]:
+        return sorted(set(np.flatnonzero(np.diag(self.bass)).tolist()) - set(self.dead))
+
+
+def _correlations(covariance: Floats, among: list[int]) -> Floats:
+    scale = np.sqrt(np.diag(covariance)[among])
+    return np.asarray(covariance[np.ix_(among, among)] / np.outer(scale, scale))

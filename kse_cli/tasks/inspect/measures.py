@@ -1,0 +1,90 @@
+"""Measure a recording in one pass, a stretch at a time, keeping only sums."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.audio import loudness, read
+from kse_cli.audio.formats import Info, Warn
+from kse_cli.dsp import levels
+from kse_cli.dsp.spectral.stft import Stft
+from kse_cli.engine.enhancer import Mapper
+from kse_cli.engine.segments import Piece, Segments
+from kse_cli.engine.stage import SHORTEST_SECONDS
+from kse_cli.tasks.inspect import bandwidth
+from kse_cli.tasks.inspect.channels import Channels
+from kse_cli.tasks.inspect.damage import Damage
+from kse_cli.tasks.inspect.speech import Talk
+
+_SILENCE_SECONDS = 0.02  # of equal samples, which say nothing of the noise
+_LOWEST_RATE = 8000  # that the network takes
+
+
+@dataclass
+class Measures:
+    frames: int
+    peak: float
+    talk: Talk
+    damage: Damage
+    channels: Channels
+    spectrum: Floats
+
+    @classmethod
+    def none(cls, channels: int) -> Self:
+        nothing = np.zeros((channels, 0), np.float32)
+        return cls(0, 0, Talk(), Damage(), Channels.none(channels), bandwidth.spectrum(nothing))
+
+    @classmethod
+    def of(cls, audio: Floats, rate: int) -> Self:
+        """Of (channels, frames)."""
+        found = cls.none(len(audio))
+        found.frames, found.peak = audio.shape[1], float(max(audio.max(), -audio.min()))
+        live = levels.not_silent(audio, math.ceil(rate * _SILENCE_SECONDS))
+        if np.count_nonzero(live) < rate * SHORTEST_SECONDS:
+            return found
+        found.damage = Damage.of(audio, rate)
+        sound = audio if live.all() else audio.compress(live, axis=1)
+        level = levels.level(sound)
+        sound = levels.centred(sound, level)
+        found.spectrum = bandwidth.spectrum(sound) * level**2
+        if rate < _LOWEST_RATE:
+            from kse_cli.audio.resample import resample
+
+            sound, rate = resample(sound.T, rate, _LOWEST_RATE).T, _LOWEST_RATE
+        stft = Stft.at(rate)
+        spectra = stft.forward(sound)
+        found.talk = Talk.of(spectra, stft, rate, level)
+        if len(audio) > 1:
+            found.channels = Channels.of(spectra, level)
+        return found
+
+    def add(self, other: Self) -> None:
+        self.frames += other.frames
+        self.peak = max(self.peak, other.peak)
+        self.talk.add(other.talk)
+        self.damage.add(other.damage)
+        self.channels.add(other.channels)
+        self.spectrum += other.spectrum
+
+
+def measured(
+    info: Info, warn: Warn, mapper: Mapper, advance: Callable[[float], None]
+) -> tuple[Measures, float]:
+    """With the loudness in LUFS. `advance` is told of the seconds that are done."""
+    cutter, total = Segments.of_file(info.rate, info.channels), Measures.none(info.channels)
+
+    def one(piece: Piece) -> tuple[Floats, Measures]:
+        block = piece.block if piece.is_last else piece.block[: cutter.step]
+        return block, Measures.of(levels.planar(np.ascontiguousarray(block)), info.rate)
+
+    def audio() -> Iterator[Floats]:
+        for block, measures in mapper(one, cutter.cut(read.blocks(info, warn))):
+            total.add(measures)
+            advance(len(block) / info.rate)
+            yield block
+
+    return total, loudness.integrated(audio(), info)

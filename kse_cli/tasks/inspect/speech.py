@@ -1,0 +1,82 @@
+"""The speech in a stretch of a recording, as the default method's network hears it."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from kse_cli.arrays import Complexes, Floats
+from kse_cli.dsp.network.features import BINS
+from kse_cli.dsp.network.gain import wiener_gain
+from kse_cli.dsp.network.unet import shipped
+from kse_cli.dsp.spectral.stft import Stft, mean_power
+from kse_cli.dsp.talkers.envelopes import around, voice_power
+from kse_cli.dsp.talkers.turns import Speech, phrases
+
+_SPOKEN_SHARE = 0.4  # of a frame's sound
+_SPOKEN_LEVEL = 10**-3.5  # over the stretch's power
+_WITHIN_WORD = 8  # frames on each side: a quiet of up to a quarter of a second counts as speech
+_SHORTEST_WORD = 2  # frames on each side
+# So much speech must be loud, and so much quiet, for talkers to be uneven.
+_TURN_SECONDS, _TURN_SHARE = 1.5, 0.05
+
+
+@dataclass
+class Talk:
+    kept: float = 0  # the energy of the speech
+    removed: float = 0  # and of the noise
+    seconds: float = 0
+    by_level: Counter[int] = field(default_factory=Counter)  # milliseconds of phrases at each dB
+
+    @classmethod
+    def of(cls, spectra: Complexes, stft: Stft, rate: int, level: float) -> Self:
+        """From the (channels, frames, bins) of sound that was scaled from `level` to unit power."""
+        power = mean_power(spectra)
+        gain = wiener_gain(shipped, power, None, dereverb=False)
+        # A bin of doubtful gain counts for neither. Much of what it loses is speech.
+        rest = 1 - gain
+        kept, removed = np.vdot(gain * gain, power), np.vdot(rest * rest, rest * power)
+
+        low = Stft(min(stft.hop, BINS - 1))
+        band, frames = spectra[..., : low.hop + 1], spectra.shape[1]
+        voice = low.inverse(band, (frames - 1) * low.hop, gain[:, : low.hop + 1])
+        total = voice_power(band)
+        speech = Speech.of(voice, 16000 if rate > 16000 else rate, total)
+
+        step = stft.hop / rate
+        by_level = Counter[int]()
+        for phrase in phrases(speech):
+            decibels = round(10 * math.log10(phrase.power * low.hop / stft.hop * level**2))
+            by_level[decibels] += round((phrase.frames.stop - phrase.frames.start) * step * 1000)
+        seconds = _spoken_frames(speech.power, total) * step
+        return cls(float(kept) * level**2, float(removed) * level**2, seconds, by_level)
+
+    def add(self, other: Self) -> None:
+        self.kept += other.kept
+        self.removed += other.removed
+        self.seconds += other.seconds
+        self.by_level += other.by_level
+
+    @property
+    def snr_db(self) -> float | None:
+        return 10 * math.log10(self.kept / self.removed) if self.kept and self.removed else None
+
+    @property
+    def apart_db(self) -> int:
+        """From the quietest talker to the loudest."""
+        levels = sorted(self.by_level)
+        durations = np.array([self.by_level[level] / 1000 for level in levels])
+        enough = max(_TURN_SECONDS, _TURN_SHARE * durations.sum())
+        if durations.sum() < 2 * enough:
+            return 0
+        quiet = np.searchsorted(np.cumsum(durations), enough)
+        loud = np.searchsorted(np.cumsum(durations[::-1]), enough)
+        return levels[-1 - loud] - levels[quiet]
+
+
+def _spoken_frames(speech: Floats, total: Floats) -> int:
+    heard = (speech > _SPOKEN_SHARE * total) & (speech > _SPOKEN_LEVEL)
+    words = around(around(heard, _SHORTEST_WORD).all(axis=1), _SHORTEST_WORD).any(axis=1)
+    return int(around(around(words, _WITHIN_WORD).any(axis=1), _WITHIN_WORD).all(axis=1).sum())
