@@ -72,9 +72,10 @@ def sweep(
     from kse_cli.batch.discovery import absolute
     from kse_cli.batch.workers import Workers
     from kse_cli.tasks.journal import Journal
-    from kse_cli.tasks.sweep import experiment
+    from kse_cli.tasks.sweep import experiment, kept
+    from kse_cli.tasks.sweep.cases import gather, reads
     from kse_cli.tasks.sweep.findings import Findings, report_paths
-    from kse_cli.tasks.sweep.run import gather, kept_paths, missing, reads, run
+    from kse_cli.tasks.sweep.run import missing, run
 
     if not (output or dry_run):
         raise UsageError("a sweep needs a folder for its results; give --output")
@@ -92,7 +93,7 @@ def sweep(
     if output:
         originals.protect(
             itertools.chain([description], reads(plan, found)),
-            kept_paths(output, plan, found) if keep_audio else (),
+            kept.paths(output, plan, found) if keep_audio else (),
             report_paths(output, plots),
         )
     first_few(problems)

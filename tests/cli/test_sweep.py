@@ -269,3 +269,14 @@ def test_without_pesq_stoi_ranks_and_pesq_is_added_once_it_is_there(speech, monk
     assert [(float(r["pesq"]) > 1, r["note"]) for r in table("runs/results.csv")] == [
         (True, "")
     ] * 2
+
+
+def test_one_channel_from_an_array_is_scored_and_kept(here, clean, no_report):
+    array = np.stack([clean[9000 + late :][:16000] for late in (0, 5, 11)], axis=1)
+    write("array.wav", array)
+    grid = "--grid", "beamform=false,true", "-m", "mmse-stsa", "--keep-audio"
+    kse("sweep", "--clean", "array.wav", "--noise", "white", "--snr", 5, *grid, "-o", "runs")
+    _, apart, joined = table("runs/results.csv")
+    assert float(joined["snr"]) > float(apart["snr"])
+    assert "against the reference's channel" in joined["note"]
+    assert read("runs/audio/mmse-stsa_beamform=true/white_5dB/array.wav").shape == (16000,)

@@ -71,17 +71,35 @@ def test_adding_a_metric_computes_only_that_metric(stored, monkeypatch):
     assert rows[0]["note"].startswith("snr, si_sdr: infinite")
 
 
-def test_a_changed_plugin_is_scored_again(stored, monkeypatch):
+@pytest.fixture
+def scale(stored, monkeypatch):
+    """A function that installs the plug-in with a gain, and gives a command that sweeps it."""
     (installed := Path("kse_scale-1.dist-info")).mkdir()
     (installed / "METADATA").write_text("Name: kse-scale\nVersion: 1\n")
     (installed / "entry_points.txt").write_text("[kse.methods]\nscale = kse_scale:Scale\n")
-    command = "sweep", "--clean=reference.wav", "--noisy=input.wav", "-mscale", "--keep-audio"
-    monkeypatch.syspath_prepend(Path.cwd())
+
+    def install(gain):
+        Path("kse_scale.py").write_text(PLUGIN.format(gain))
+        monkeypatch.syspath_prepend(Path.cwd())
+        monkeypatch.delitem(sys.modules, "kse_scale", raising=False)  # as in a new process
+        return "sweep", "--clean=reference.wav", "--noisy=input.wav", "-mscale", "-oruns"
+
+    return install
+
+
+def test_a_plugins_traceback_is_shown_once_and_stays_out_of_the_tables(scale):
+    said = kse(*scale("{}['gain']"), "--grid", "max_attenuation=3,6", status=1).err
+    assert said.count("Traceback") == said.count('kse_scale.py", line 8') == 1
+    assert "please report" not in said
+    _, *notes = (row["note"] for row in table("runs/results.csv"))
+    assert [("plug-in" in note, "\n" in note) for note in notes] == [(True, False)] * 2
+    assert "as many as it takes" in kse(*scale("[[1], [1]]"), status=1).err
+
+
+def test_a_changed_plugin_is_scored_again(scale):
     found = []
     for gain in (1, 0.625):
-        Path("kse_scale.py").write_text(PLUGIN.format(gain))
-        monkeypatch.delitem(sys.modules, "kse_scale", raising=False)  # as in a new process
-        kse(*command, "-o", "runs")
+        kse(*scale(gain), "--keep-audio")
         [kept] = Path("runs/audio/scale").glob("*/input.wav")
         found.append((table("runs/results.csv")[1]["snr"], kept.read_bytes()))
     assert all(before != after for before, after in zip(*found, strict=True))

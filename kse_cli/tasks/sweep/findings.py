@@ -19,9 +19,9 @@ from kse_cli.reports.statistics import SENTENCE, Mean, Row
 from kse_cli.reports.tables import UNPROCESSED
 from kse_cli.tasks.journal import JOURNAL, Journal
 from kse_cli.tasks.noises import Mixing
+from kse_cli.tasks.sweep.cases import Case
 from kse_cli.tasks.sweep.curves import against_settings
 from kse_cli.tasks.sweep.experiment import Experiment
-from kse_cli.tasks.sweep.run import Case
 from kse_cli.tasks.sweep.settings import Setting
 
 _MANIFEST = "sweep.json"

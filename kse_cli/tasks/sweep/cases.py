@@ -1,0 +1,120 @@
+"""The noisy signals of an experiment, and their references."""
+
+import functools
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kse_cli.arrays import Floats
+from kse_cli.audio import read
+from kse_cli.audio.formats import Info
+from kse_cli.batch.discovery import Listing, absolute, find
+from kse_cli.batch.pairing import Partners, doubt
+from kse_cli.batch.records import digest
+from kse_cli.engine.enhancer import Enhancer, Replay
+from kse_cli.errors import FileError, UsageError
+from kse_cli.tasks.journal import key_of
+from kse_cli.tasks.noises import Mixing
+from kse_cli.tasks.scoring import intact_blocks, load, sentence_of
+from kse_cli.tasks.sweep.experiment import Experiment
+from kse_cli.tasks.sweep.settings import Setting
+
+
+class Signals(NamedTuple):
+    clean: Floats | None
+    noisy: Floats | Info  # with no reference, nothing needs the whole file in memory
+    rate: int
+    channels: int
+
+    def output(self, setting: Setting) -> Iterable[Floats]:
+        """In blocks: a single one, if there is a reference."""
+        enhancer = setting.method and Enhancer(setting.method)
+        if isinstance(self.noisy, Info):
+            blocks = Replay(functools.partial(intact_blocks, self.noisy))
+            return enhancer.stream(blocks, self.rate, self.channels, None) if enhancer else blocks
+        clean = self.clean if setting.oracle else None
+        return [enhancer.whole(self.noisy, self.rate, clean=clean) if enhancer else self.noisy]
+
+
+@dataclass(frozen=True)
+class Case:
+    """One noisy signal: a file, or a clean file and how to mix it."""
+
+    condition: str
+    name: str
+    clean: str | None
+    noisy: str | Mixing
+    content: str  # a digest of all that decides the signals
+    sentence: tuple[str, str | None]
+
+    def load(self) -> Signals:
+        if self.clean is None:
+            assert isinstance(self.noisy, str)
+            return Signals(None, info := read.probe(self.noisy), info.rate, info.channels)
+        clean, rate = load(self.clean)
+        if isinstance(self.noisy, Mixing):
+            noisy = self.noisy.apply(clean, rate, self.name).audio
+        else:
+            noisy = load(self.noisy, rate)[0]
+        return Signals(clean, noisy, rate, noisy.shape[1])
+
+
+class Corpus(NamedTuple):
+    cases: list[Case]
+    problems: list[str]  # of files that had to be left out
+    doubts: list[str]
+
+
+def gather(experiment: Experiment, folder: str) -> Corpus:
+    trees = [folder, *experiment.noisy, *filter(None, [experiment.clean])]  # one may hold another
+    clean = find(absolute(experiment.clean), trees) if experiment.clean else Listing("")
+    found, problems, doubts = [], list(clean.errors), []
+    cached_digest = functools.cache(digest)
+
+    def add(condition: str, name: str, reference: str | None, noisy: str | Mixing) -> None:
+        speech = reference and cached_digest(reference)
+        content = key_of(
+            [speech, digest(noisy) if isinstance(noisy, str) else [name, noisy.recipe]]
+        )
+        sentence = sentence_of(reference or name, speech)
+        found.append(Case(condition, name, reference, noisy, content, sentence))
+
+    roots = list(dict.fromkeys(map(absolute, experiment.noisy)))
+    titles = [os.path.basename(root) for root in roots]
+    partners = Partners(clean)
+    for root, title in zip(
+        roots, titles if len(set(titles)) == len(titles) else roots, strict=True
+    ):
+        noisy = find(root, excluding=trees)
+        problems += noisy.errors
+        for name in noisy.names:
+            parts = ([title] if len(roots) > 1 else []) + name.split("/")[:-1]
+            try:
+                reference = None
+                if experiment.clean:
+                    reference = clean.path(partner := partners.of(name))
+                    doubts += doubt(name, partner)
+                add("/".join(parts) or title, name, reference, noisy.path(name))
+            except FileError as error:
+                problems.append(f"{noisy.path(name)}: {error}")
+    for name in clean.names:
+        try:
+            for mixing in experiment.mixings:
+                add(mixing.name, name, clean.path(name), mixing)
+        except FileError as error:
+            problems.append(str(error))
+    if not found:
+        raise UsageError(f"no noisy file can be scored; the first: {problems[0]}")
+    order = {
+        name: rank for rank, name in enumerate(dict.fromkeys(case.condition for case in found))
+    }
+    return Corpus(sorted(found, key=lambda case: order[case.condition]), problems, doubts)
+
+
+def reads(experiment: Experiment, cases: Iterable[Case]) -> Iterator[str | None]:
+    yield from (*experiment.configs, experiment.clean, *experiment.noisy)
+    for noise in {mixing.noise for mixing in experiment.mixings}:
+        yield from noise.files
+    for case in cases:
+        yield from (case.clean, case.noisy if isinstance(case.noisy, str) else None)
