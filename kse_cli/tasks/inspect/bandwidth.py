@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from kse_cli.arrays import Floats
 
 _BINS = 256
-_FRAMES = 48  # that are looked at in a stretch
-_CLIFF = 10**2.2  # from just under the end to the highest above it. No voice or room falls so fast.
-_WIDTH = 0.12  # of the frequency, within which it falls
+_FRAMES = 100  # that are looked at in a stretch
+_CLIFF = 10**2.8  # from just under the end to the highest above it. No voice or room falls so fast.
+_WIDTH = 0.15  # of the frequency, within which it falls
 _LOWEST_HZ = 1500
 _RATES = 8000, 11025, 16000, 22050, 24000, 32000, 44100, 48000, 96000
 _LOSSY_END_HZ = 13000  # above which an end is more likely an encoder's
@@ -42,7 +42,7 @@ def end_hz(power: Floats, rate: int) -> int | None:
         edge = past - max(6, round(_WIDTH * past))
         shelf = np.sort(power[edge - 4 : edge + 1])[2]  # a median, as a whine is no shelf
         if shelf > _CLIFF * highest_above[past]:
-            last = np.flatnonzero(power[:past] > shelf / 10)[-1]
+            last = edge + np.argmax(power[edge:] < shelf / 100)
             return 100 * round(float(last) * step / 100)
     return rate // 2
 

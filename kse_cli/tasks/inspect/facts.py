@@ -17,8 +17,9 @@ COLUMNS = (
 _NOISY_DB = 15
 _UNEVEN_DB = 12
 _CLIPPED_SHARE = 0.0005
-_CLICKS_A_SECOND, _FEWEST_CLICKS = 0.05, 3  # fewer are as likely a talker's lips
-_LEAST_SPEECH_SECONDS = 0.1
+_CLICKS_A_SECOND, _FEWEST_CLICKS = 0.05, 5  # fewer are as likely a talker's lips
+# Under both there is no speech. Under the second alone it may be a word, or deep in noise.
+_FAINTEST_DB, _SHORTEST_SECONDS = -14, 0.3
 
 
 class Trouble(enum.Enum):
@@ -75,7 +76,7 @@ class Facts(NamedTuple):
             "bandwidth_hz": end,
         }
         notes: list[tuple[Trouble | None, str]] = [(Trouble.DAMAGED, fault) for fault in faults]
-        notes += _of_speech(measures, seconds)
+        notes += _of_speech(measures)
         notes += _of_damage(measures, seconds)
         notes += _of_channels(measures, info)
         notes += _of_bandwidth(end, info)
@@ -96,9 +97,9 @@ class Facts(NamedTuple):
         return Trouble.FAILED in self.troubles
 
 
-def _of_speech(measures: "Measures", seconds: float) -> Notes:
+def _of_speech(measures: "Measures") -> Notes:
     talk = measures.talk
-    if talk.snr_db is None or talk.seconds < min(_LEAST_SPEECH_SECONDS, seconds / 2):
+    if talk.snr_db is None or (talk.snr_db < _FAINTEST_DB and talk.seconds < _SHORTEST_SECONDS):
         yield Trouble.NO_SPEECH, "no speech"
         return
     if talk.snr_db < _NOISY_DB:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from kse_cli.arrays import Complexes, Floats
+from kse_cli.arrays import Complexes
 from kse_cli.dsp.network.features import BINS
 from kse_cli.dsp.network.gain import wiener_gain
 from kse_cli.dsp.network.unet import shipped
@@ -15,7 +15,6 @@ from kse_cli.dsp.spectral.stft import Stft, mean_power
 from kse_cli.dsp.talkers.envelopes import around, voice_power
 from kse_cli.dsp.talkers.turns import Speech, phrases
 
-_SPOKEN_SHARE = 0.4  # of a frame's sound
 _SPOKEN_LEVEL = 10**-3.5  # over the stretch's power
 _WITHIN_WORD = 8  # frames on each side: a quiet of up to a quarter of a second counts as speech
 _SHORTEST_WORD = 2  # frames on each side
@@ -42,15 +41,14 @@ class Talk:
         low = Stft(min(stft.hop, BINS - 1))
         band, frames = spectra[..., : low.hop + 1], spectra.shape[1]
         voice = low.inverse(band, (frames - 1) * low.hop, gain[:, : low.hop + 1])
-        total = voice_power(band)
-        speech = Speech.of(voice, 16000 if rate > 16000 else rate, total)
+        speech = Speech.of(voice, min(rate, 16000), voice_power(band))
 
         step = stft.hop / rate
         by_level = Counter[int]()
         for phrase in phrases(speech):
             decibels = round(10 * math.log10(phrase.power * low.hop / stft.hop * level**2))
             by_level[decibels] += round((phrase.frames.stop - phrase.frames.start) * step * 1000)
-        seconds = _spoken_frames(speech.power, total) * step
+        seconds = _spoken_frames(speech) * step
         return cls(float(kept) * level**2, float(removed) * level**2, seconds, by_level)
 
     def add(self, other: Self) -> None:
@@ -76,7 +74,7 @@ class Talk:
         return levels[-1 - loud] - levels[quiet]
 
 
-def _spoken_frames(speech: Floats, total: Floats) -> int:
-    heard = (speech > _SPOKEN_SHARE * total) & (speech > _SPOKEN_LEVEL)
+def _spoken_frames(speech: Speech) -> int:
+    heard = speech.is_heard & (speech.power > _SPOKEN_LEVEL)
     words = around(around(heard, _SHORTEST_WORD).all(axis=1), _SHORTEST_WORD).any(axis=1)
     return int(around(around(words, _WITHIN_WORD).any(axis=1), _WITHIN_WORD).all(axis=1).sum())
