@@ -3,98 +3,125 @@
 Each is one loop where NumPy would take several, which at 48 kHz cost more than a method.
 """
 
+import math
+
 import numpy as np
 
 from kse_cli.arrays import Flags, Floats
-from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.jit import kernel, part
 
 
 def planar(block: Floats) -> Floats:
     """From (frames, channels)."""
-    return _split_stereo(block.ravel()) if block.shape[1] == 2 else np.ascontiguousarray(block.T)
+    if block.shape[1] != 2:
+        return np.require(block.T, np.float32, "CW")
+    out = np.empty((2, len(block)), np.float32)
+    _split_stereo(np.require(block, np.float32, "CW").ravel(), *out)
+    return out
 
 
 def interleaved(audio: Floats) -> Floats:
     """To (frames, channels)."""
-    return _join_stereo(*audio) if len(audio) == 2 else np.ascontiguousarray(audio.T)
-
-
-@kernel
-def _split_stereo(samples: Floats) -> Floats:
-    out = np.empty((2, len(samples) // 2), np.float32)
-    left, right = out[0], out[1]
-    for n in range(len(left)):
-        left[n], right[n] = samples[2 * n], samples[2 * n + 1]
+    if len(audio) != 2:
+        return np.ascontiguousarray(audio.T)
+    out = np.empty((audio.shape[1], 2), np.float32)
+    _join_stereo(*np.require(audio, np.float32, "CW"), out.ravel())
     return out
 
 
 @kernel
-def _join_stereo(left: Floats, right: Floats) -> Floats:
-    out = np.empty(2 * len(left), np.float32)
+def _split_stereo(samples: Floats, left: Floats, right: Floats) -> None:
     for n in range(len(left)):
-        out[2 * n], out[2 * n + 1] = left[n], right[n]
-    return out.reshape(-1, 2)
+        left[n], right[n] = samples[2 * n], samples[2 * n + 1]
 
 
 @kernel
+def _join_stereo(left: Floats, right: Floats, out: Floats) -> None:
+    for n in range(len(left)):
+        out[2 * n], out[2 * n + 1] = left[n], right[n]
+
+
 def not_silent(audio: Floats, repeats: int) -> Flags:
     """False where no channel changes for at least `repeats` frames."""
-    channels, frames = audio.shape
-    live = np.ones(frames, np.bool_)
-
-    def same(n: int) -> bool:
-        for channel in range(channels):  # noqa: SIM110
-            if audio[channel, n] != audio[channel, n + 1]:
-                return False
-        return True
-
-    probe = 0
-    while probe < frames - 1:  # a run that is long enough cannot fit between two probes
-        first = last = probe
-        while last < frames - 1 and same(last):
-            last += 1
-        while last > probe and first > 0 and same(first - 1):
-            first -= 1
-        if last - first >= repeats:
-            live[first : last + 1] = False
-        probe = last + repeats
+    live = np.ones(audio.shape[1], np.bool_)
+    _mark_silence(np.require(audio, np.float32, "CW"), int(repeats), live)
     return live
 
 
 @kernel
+def _mark_silence(audio: Floats, repeats: int, live: Flags) -> None:
+    end, probe = len(live) - 1, 0
+    while probe < end:  # a run that is long enough cannot fit between two probes
+        first = last = probe
+        while last < end and _stays(audio, last):
+            last += 1
+        while last > probe and first > 0 and _stays(audio, first - 1):
+            first -= 1
+        if last - first >= repeats:
+            for n in range(first, last + 1):
+                live[n] = False
+        probe = last + repeats
+
+
+@part
+def _stays(audio: Floats, frame: int) -> bool:
+    changes = 0
+    for channel in range(len(audio)):
+        changes += audio[channel, frame] != audio[channel, frame + 1]
+    return changes == 0
+
+
 def level(audio: Floats) -> float:
     """The RMS about each channel's mean. In float64, where no square underflows."""
     energy = offset = 0.0
-    for channel in range(len(audio)):
-        samples, total, squares = audio[channel], 0.0, 0.0
-        first = np.float64(samples[0])  # taken off, or a large offset would drown the rest
-        for n in range(len(samples)):
-            total += samples[n] - first
-            squares += (samples[n] - first) ** 2
-        energy += max(squares - total**2 / len(samples), 0)
+    for samples in np.require(audio, np.float32, "CW"):
+        first = float(samples[0])  # taken off, or a large offset would drown the rest
+        total, squares = _sums(samples, first)
+        energy += max(squares - total * total / len(samples), 0)
         offset = max(offset, abs(first))
-    return float(max(np.sqrt(energy / audio.size), 1e-7 * offset, 1e-44))
+    return max(math.sqrt(energy / audio.size), 1e-7 * offset, 1e-44)
 
 
 @kernel
+def _sums(samples: Floats, offset: float) -> tuple[float, float]:
+    total = squares = 0.0
+    for n in range(len(samples)):
+        value = samples[n] - offset
+        total += value
+        squares += value * value
+    return total, squares
+
+
 def centred(audio: Floats, level: float) -> Floats:
     """Less each channel's mean, and over `level`."""
     out = np.empty(audio.shape, np.float32)
-    for channel in range(len(audio)):
-        samples, into, mean = audio[channel], out[channel], 0.0
-        for n in range(len(samples)):
-            mean += samples[n]
-        mean /= len(samples)
-        for n in range(len(samples)):
-            into[n] = (samples[n] - mean) * (1 / level)
+    for samples, into in zip(np.require(audio, np.float32, "CW"), out, strict=True):
+        _centre(samples, float(level), into)
     return out
 
 
 @kernel
+def _centre(samples: Floats, level: float, out: Floats) -> None:
+    mean = 0.0
+    for n in range(len(samples)):
+        mean += samples[n]
+    mean /= len(samples)
+    for n in range(len(samples)):
+        out[n] = (samples[n] - mean) * (1 / level)
+
+
 def scaled(audio: Floats, level: float, out: Floats) -> bool:
     """Write `audio` times `level` to `out`. False if the audio has no finite power."""
-    samples, into, energy = audio.reshape(-1), out.reshape(-1), np.float32(0)
+    if audio.shape != out.shape or not out.flags.c_contiguous:
+        raise ValueError(f"{audio.shape} samples do not fit an array of {out.shape}")
+    samples = np.require(audio, np.float32, "CW").ravel()
+    return math.isfinite(_scale(samples, np.float32(level), out.ravel()))
+
+
+@kernel
+def _scale(samples: Floats, level: float, out: Floats) -> float:
+    energy = np.float32(0)
     for n in range(len(samples)):
         energy += samples[n] * samples[n]
-        into[n] = samples[n] * np.float32(level)
-    return bool(np.isfinite(energy))
+        out[n] = samples[n] * level
+    return float(energy)

@@ -6,26 +6,24 @@ import numpy as np
 
 from kse_cli.arrays import Floats, Ints
 from kse_cli.dsp.network import winograd
+from kse_cli.dsp.network.layout import BLOCK, Layout, Shape, layout
 from kse_cli.dsp.network.winograd import OUTPUTS, POINTS, at_points, from_points
-from kse_cli.dsp.simd.integers import add_pair_products, from_integers, store_rounded
-from kse_cli.dsp.simd.jit import inline, kernel
+from kse_cli.dsp.simd.integers import TILE, add_to_tile, empty_tile, from_integers, store_rounded
+from kse_cli.dsp.simd.jit import kernel, part
 from kse_cli.dsp.simd.lanes import (
     LANES,
     Lanes,
+    aligned,
     blank,
-    broadcast,
     get,
-    least,
+    greatest,
     load,
     maximum,
-    minimum,
+    prefetch,
     put,
     splat,
     store,
 )
-
-TILE = 6  # frames computed together: their sums and one row of weights fill AVX2's registers
-_BLOCK = 8 * TILE  # frames rounded at a time, so that they are still in the cache when used
 
 
 @dataclass
@@ -44,22 +42,22 @@ class Activations:
 @kernel
 def _largest(values: Floats) -> float:
     """In size. The count must be a multiple of 16."""
-    negated = splat(0)
-    for at in range(0, len(values), LANES):
-        negated = minimum(minimum(load(values, at), 0 - load(values, at)), negated)
-    return -float(least(negated))
+    peak = splat(0)
+    for row in range(len(values) // LANES):
+        peak = maximum(maximum(get(values, row), 0 - get(values, row)), peak)
+    return float(greatest(peak))
 
 
 class Convolution:
     def __init__(self, weight: Floats, bias: Floats, stride: int = 1, dilation: int = 1) -> None:
         """`weight` is (frames, frequencies, inputs, outputs), with 1 or 3 taps each way."""
-        times, places, self._inputs, outputs = weight.shape
-        self._bias, self._geometry = bias.astype(np.float32), (times, places, stride, dilation)
-        self._winograd = places == 3 and stride == 1
+        times, taps, inputs, outputs = weight.shape
+        self._shape = Shape(times, taps, inputs, outputs, stride, dilation)
+        self._bias = bias.astype(np.float32)
         weight = weight.astype(np.float32, copy=False)
-        if self._winograd:
+        if self._shape.by_points:
             weight = np.tensordot(winograd.TAPS_AT_POINTS, weight, (1, 1))
-        matrices = weight.reshape(POINTS if self._winograd else 1, -1, outputs)
+        matrices = weight.reshape(POINTS if self._shape.by_points else 1, -1, outputs)
         # As fine as it can be while no weight overflows 16 bits, and no sum 32.
         size = np.abs(matrices)
         self._step = np.maximum(size.sum(axis=1) / 65000, size.max(axis=1) / 32000) + 1e-30
@@ -69,23 +67,44 @@ class Convolution:
         self._weights = blank(*pairs.shape[:2])
         self._weights.view(np.int16).reshape(pairs.shape)[:] = pairs
 
-    def add(self, x: Activations, out: Activations | None = None, relu: bool = True) -> Activations:
-        """Add conv(relu(x)) to `out`, which may be `x` itself, or return it afresh.
+    def __call__(
+        self,
+        x: Activations,
+        relu: bool = True,
+        plus: Floats | None = None,
+        out: Floats | None = None,
+    ) -> Activations:
+        """conv(relu(x)), `plus` one frame of values in every frame.
 
-        A frame's values are grouped into frequencies by the layer's own count of channels. An
-        `out` of twice the frames has twice the frequencies too, and a quarter of the channels.
+        A frame's values are grouped into frequencies by the layer's own count of channels.
         """
-        values, outputs = x.values.reshape(len(x.values), -1, self._inputs), len(self._bias)
         if out is None:
-            stride = self._geometry[2]
-            shape = len(values) // stride, values.shape[1] // stride, outputs
-            out = Activations(np.zeros(shape, np.float32), 0)
-        unfold = len(out.values) > len(values)
-        into = out.values.reshape(len(out.values), -1, outputs // 4 if unfold else outputs)
-        step = max(x.peak, 1e-12) / 32700 * (winograd.GROWTH if self._winograd else 1)
-        layer = self._weights, self._step * np.float32(step), self._bias, self._geometry
-        out.peak = _convolve(values, 1 / step, 0.0 if relu else -np.inf, *layer, into)
-        return out
+            stride, places = self._shape.stride, x.values[0].size // self._shape.inputs
+            out = aligned((len(x.values) // stride, places // stride, self._shape.outputs))
+        start = np.zeros(out[0].size, np.float32) if plus is None else plus.reshape(-1)
+        return Activations(out, self._run(x, relu, start, out))
+
+    def add(self, x: Activations, out: Activations, relu: bool = True) -> None:
+        """Add conv(relu(x)) to `out`, which may be `x` itself.
+
+        An `out` of twice the frames has twice the frequencies too, and a quarter of the channels.
+        """
+        out.peak = self._run(x, relu, out.values.reshape(-1), out.values)
+
+    def _run(self, x: Activations, relu: bool, start: Floats, out: Floats) -> float:
+        values = x.values.reshape(len(x.values), -1, self._shape.inputs)
+        at, tables = layout(self._shape, values.shape[1], unfold=len(out) > len(values))
+        frames = len(values) // at.stride
+        fits = out.size == frames * at.frame and start.size in (out.size, at.frame)
+        if not (fits and out.flags.c_contiguous):
+            raise ValueError(f"the convolution of {x.values.shape} does not fit {out.shape}")
+        step = max(x.peak, 1e-12) / 32700 * (winograd.GROWTH if self._shape.by_points else 1)
+        rounding = 1 / step, 0.0 if relu else -np.inf
+        layer = self._weights, self._step * np.float32(step), self._bias
+        two_blocks = aligned((at.block,)).view(np.int16)
+        two_blocks[:] = 0
+        scratch = two_blocks, aligned((TILE, POINTS, LANES))
+        return _convolve(values, *rounding, *layer, at, *tables, *scratch, start, out.reshape(-1))
 
 
 @kernel
@@ -96,156 +115,136 @@ def _convolve(
     weights: Floats,
     units: Floats,
     bias: Floats,
-    geometry: tuple[int, int, int, int],
+    at: Layout,
+    rows: Ints,
+    reads: Ints,
+    writes: Ints,
+    rounded: Ints,
+    products: Floats,
+    start: Floats,
     out: Floats,
 ) -> float:
-    """Add to `out`, and return its peak."""
-    times, taps, stride, dilation = geometry
-    frames, reach, by_points = len(x) // stride, times // 2 * dilation, len(units) > 1
-    places = x.shape[1] // OUTPUTS * POINTS if by_points else x.shape[1] + taps - 1
-    rounded = np.zeros((2, _BLOCK * stride + 2 * reach, places, x.shape[2]), np.int16)
-    pairs, products, peak = rounded.view(np.float32), blank(POINTS, TILE), 0.0
-    # The next block is read before this one is written, as `out` may be `x`.
-    for block in range(-1, (frames + _BLOCK - 1) // _BLOCK):
-        first = block * _BLOCK
-        _round(x, (first + _BLOCK) * stride - reach, scale, lowest, by_points, rounded[~block & 1])
-        if block >= 0:
-            layer = pairs[block & 1], weights, units, bias, geometry
-            span = first, min(first + _BLOCK, frames)
-            if by_points:
-                peak = max(peak, _add_by_points(*layer, *span, products, out))
-            else:
-                peak = max(peak, _add_directly(*layer, *span, len(out) > len(x), out))
-    return peak
+    """Write `start`, which is one frame or all, plus the convolution to `out`. Return its peak."""
+    frames, groups, peak = len(x) // at.stride, len(weights), splat(0)
+    start_frame = at.frame if len(start) == len(out) else 0
+    here, ahead = at.block, 0
+    for first in range(-BLOCK, frames, BLOCK):
+        # The next block is rounded before this one is written, as `out` may be `x`.
+        _round(x, (first + BLOCK) * at.stride - at.reach, scale, lowest, at, rows, rounded, ahead)
+        x_wanted = (first + 2 * BLOCK) * at.stride * x.shape[1] * x.shape[2]
+        out_wanted = (first + BLOCK) * at.frame
+        for frame in range(max(first, 0), min(first + BLOCK, frames), TILE):
+            for window in range(at.windows):
+                for group in range(groups):
+                    # While the products take their time, memory delivers the blocks to come.
+                    x_wanted = prefetch(x, x_wanted, at.lines_read)
+                    out_wanted = prefetch(out, out_wanted, at.lines_written)
+                    inputs = here + window * at.window + (frame - first) * LANES
+                    _multiply(rounded, inputs, reads, weights, units, group, at, products)
+                    place = window * at.window_out + writes[group]
+                    for t in range(min(TILE, frames - frame)):
+                        read, write = (frame + t) * start_frame, (frame + t) * at.frame
+                        peak = _write(
+                            products,
+                            t * POINTS,
+                            get(bias, group),
+                            at,
+                            start,
+                            read + place,
+                            out,
+                            write + place,
+                            peak,
+                        )
+        here, ahead = ahead, here
+    return float(greatest(peak))
 
 
-@inline
-def _round(x: Floats, first: int, scale: float, lowest: float, by_points: bool, out: Ints) -> None:
-    """Frames from `first` on as integers: at Winograd's points, or between margins of zeros."""
+@part
+def _round(
+    x: Floats,
+    first: int,
+    scale: float,
+    lowest: float,
+    at: Layout,
+    rows: Ints,
+    out: Ints,
+    offset: int,
+) -> None:
+    """A block of frames from `first` on as integers, at Winograd's points where those serve."""
     frames, places, channels = x.shape
-    floor, width, pitch = splat(lowest), places * channels, out.shape[1] * channels
-    for row in range(len(out)):
-        source, target = (first + row) * width, row * pitch
-        if not 0 <= first + row < frames:
-            for i in range(target, target + pitch, LANES):
-                store_rounded(out, i, splat(0))
-        elif not by_points:
-            target += (pitch - width) // 2
-            for i in range(0, width, LANES):
-                store_rounded(out, target + i, maximum(floor, load(x, source + i)) * scale)
+    floor, width = splat(lowest), places * channels
+    for row in range(len(rows)):
+        source, target = (first + row) * width, offset + rows[row]
+        if first + row < 0 or first + row >= frames:
+            for column in range(at.columns):
+                store_rounded(out, target + column * at.column, splat(0))
+        elif at.points == 1:
+            for column in range(at.columns):
+                value = maximum(floor, load(x, source + column * LANES)) * scale
+                store_rounded(out, target + column * at.column, value)
         else:
-            for channel in range(0, channels, LANES):
-                at, to = source + channel, target + channel
-                x0, x1 = splat(0), maximum(floor, load(x, at)) * scale
-                for left in range(places, 0, -OUTPUTS):
-                    x2 = maximum(floor, load(x, at + channels)) * scale
-                    x3 = maximum(floor, load(x, at + 2 * channels)) * scale
-                    x4 = maximum(floor, load(x, at + 3 * channels)) * scale
-                    at += OUTPUTS * channels
-                    x5 = maximum(floor, load(x, at)) * scale if left > OUTPUTS else splat(0)
-                    for value in at_points(x0, x1, x2, x3, x4, x5):
-                        store_rounded(out, to, value)
-                        to += channels
+            for chunk in range(channels // LANES):
+                read, write = source + chunk * LANES, target + chunk * at.column
+                x0, x1 = splat(0), maximum(floor, load(x, read)) * scale
+                for window in range(1, at.windows + 1):
+                    x2 = maximum(floor, load(x, read + channels)) * scale
+                    x3 = maximum(floor, load(x, read + 2 * channels)) * scale
+                    x4 = maximum(floor, load(x, read + 3 * channels)) * scale
+                    read += OUTPUTS * channels
+                    x5 = maximum(floor, load(x, read)) * scale if window < at.windows else splat(0)
+                    for point in at_points(x0, x1, x2, x3, x4, x5):
+                        store_rounded(out, write, point)
+                        write += at.place
                     x0, x1 = x4, x5
 
 
-@inline
-def _sums(
-    x: Floats, start: int, step: int, times: int, gap: int, run: int, weights: Floats, row: int
-) -> tuple[Lanes, ...]:
-    """For a tile of frames `step` apart: `times` runs of pairs, `gap` apart, by rows of weights."""
-    s0 = s1 = s2 = s3 = s4 = s5 = splat(0)
-    for _ in range(times):
-        for k in range(start, start + run):  # written out, so the sums stay in registers
-            weight = get(weights, row)
-            s0 = add_pair_products(s0, weight, broadcast(x, k))
-            s1 = add_pair_products(s1, weight, broadcast(x, k + step))
-            s2 = add_pair_products(s2, weight, broadcast(x, k + 2 * step))
-            s3 = add_pair_products(s3, weight, broadcast(x, k + 3 * step))
-            s4 = add_pair_products(s4, weight, broadcast(x, k + 4 * step))
-            s5 = add_pair_products(s5, weight, broadcast(x, k + 5 * step))
-            row += 1
-        start += gap
-    f = from_integers
-    return f(s0), f(s1), f(s2), f(s3), f(s4), f(s5)
-
-
-@inline
-def _accumulate(out: Floats, at: int, value: Lanes, negated_peak: Lanes) -> Lanes:
-    value += load(out, at)
-    store(out, at, value)
-    return minimum(0 - value, negated_peak)
-
-
-@inline
-def _add_directly(
-    x: Floats,
+@part
+def _multiply(
+    rounded: Ints,
+    first: int,
+    reads: Ints,
     weights: Floats,
     units: Floats,
-    bias: Floats,
-    geometry: tuple[int, int, int, int],
-    first: int,
-    last: int,
-    unfold: bool,
-    out: Floats,
-) -> float:
-    times, taps, stride, dilation = geometry
-    pitch, run, negated_peak = x.shape[1] * x.shape[2], taps * x.shape[2], splat(0)
-    places = out.shape[1] // 2 if unfold else out.shape[1]
-    channels = len(bias) // 2 if unfold else len(bias)
-    for group in range(len(weights)):
-        unit, offset, row = get(units, group), get(bias, group), group * times * run
-        # Unfolded, the upper half of the channels belongs to the next frame.
-        column = group * LANES + ((places - 1) * channels if group * LANES >= channels else 0)
-        for frame in range(first, last, TILE):
-            for place in range(places):
-                start = ((frame - first) * pitch + place * x.shape[2]) * stride
-                at = frame * places * len(bias) + place * channels + column
-                tile = _sums(x, start, stride * pitch, times, dilation * pitch, run, weights, row)
-                for t, sums in enumerate(tile):
-                    if frame + t < last:
-                        negated_peak = _accumulate(out, at, sums * unit + offset, negated_peak)
-                    at += places * len(bias)
-    return -float(least(negated_peak))
-
-
-@inline
-def _add_by_points(
-    x: Floats,
-    weights: Floats,
-    units: Floats,
-    bias: Floats,
-    geometry: tuple[int, int, int, int],
-    first: int,
-    last: int,
+    group: int,
+    at: Layout,
     products: Floats,
+) -> None:
+    """One window's products for a tile of frames, and a group of 16 outputs."""
+    for point in range(at.points):
+        row, inputs = (group * at.points + point) * len(reads), first + point * at.place
+        tile = empty_tile()
+        for read in reads:
+            tile = add_to_tile(tile, get(weights, row), rounded, inputs + read)
+            row += 1
+        unit, slot = get(units, point * len(weights) + group), point
+        for sums in tile:
+            put(products, slot, from_integers(sums) * unit)
+            slot += POINTS
+
+
+@part
+def _write(
+    products: Floats,
+    row: int,
+    bias: Lanes,
+    at: Layout,
+    start: Floats,
+    read: int,
     out: Floats,
-) -> float:
-    times, _, _, dilation = geometry
-    pitch, run, negated_peak = x.shape[1] * x.shape[2], x.shape[2], splat(0)
-    _, places, channels = out.shape
-    for group in range(len(weights)):
-        for frame in range(first, last, TILE):
-            start = (frame - first) * pitch
-            for place in range(0, places, OUTPUTS):
-                for point in range(POINTS):
-                    row, slot = (group * POINTS + point) * times * run, point
-                    unit = get(units, point * len(weights) + group)
-                    for sums in _sums(x, start, pitch, times, dilation * pitch, run, weights, row):
-                        put(products, slot, sums * unit)
-                        slot += POINTS
-                    start += run
-                offset, p = get(bias, group), products
-                for t in range(min(TILE, last - frame)):
-                    i, at = t * POINTS, ((frame + t) * places + place) * channels + group * LANES
-                    for value in from_points(
-                        get(p, i),
-                        get(p, i + 1),
-                        get(p, i + 2),
-                        get(p, i + 3),
-                        get(p, i + 4),
-                        get(p, i + 5),
-                    ):
-                        negated_peak = _accumulate(out, at, value + offset, negated_peak)
-                        at += channels
-    return -float(least(negated_peak))
+    write: int,
+    peak: Lanes,
+) -> Lanes:
+    """One frame's outputs of a window, from its products at `row`. Returns the peak so far."""
+    if at.points == 1:
+        value = get(products, row) + bias + load(start, read)
+        store(out, write, value)
+        return maximum(value, peak)
+    p0, p1, p2 = get(products, row), get(products, row + 1), get(products, row + 2)
+    p3, p4, p5 = get(products, row + 3), get(products, row + 4), get(products, row + 5)
+    place, highest = 0, peak
+    for output in from_points(p0, p1, p2, p3, p4, p5):
+        value = output + bias + load(start, read + place)
+        store(out, write + place, value)
+        highest = maximum(value, highest)
+        place += at.place_out
+    return highest

@@ -1,11 +1,13 @@
 """What the networks see of a spectrogram. The shipped weights depend on every constant here."""
 
-from collections.abc import Callable
+import functools
 
 import numpy as np
 
-from kse_cli.arrays import Floats, Ints
+from kse_cli.arrays import Floats
 from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.lanes import LANES, aligned, broadcast, load, store_interleaved
+from kse_cli.dsp.simd.sparse import Sparse
 from kse_cli.dsp.spectral.tracking import track_noise, two_way_snr
 
 BINS = 257  # 31.25 Hz apart, up to 8 kHz
@@ -16,9 +18,8 @@ SINGLE_BINS = 64
 # One band a bin up to 2 kHz, where harmonics can be told apart; geometric spacing above.
 _CENTRES = np.r_[:SINGLE_BINS, np.geomspace(SINGLE_BINS, BINS - 1, BANDS - SINGLE_BINS)]
 _POSITION = np.interp(np.arange(BINS), _CENTRES, np.arange(BANDS))
-_BELOW = np.minimum(_POSITION.astype(np.int64), BANDS - 2)
-_SHARE = (_POSITION - _BELOW).astype(np.float32)
-_WIDTH = np.bincount(_BELOW, 1 - _SHARE, BANDS) + np.bincount(_BELOW + 1, _SHARE, BANDS)
+# (BINS, BANDS): a bin is shared by the two bands whose centres it lies between.
+_SHARES = np.maximum(1 - np.abs(_POSITION[:, None] - np.arange(BANDS)), 0)
 
 # The mean from 200 to 4000 Hz: present at every rate, and above rumble.
 _SPEECH = np.r_[np.zeros(6), np.full(122, 1 / 122)].astype(np.float32)[:, None]
@@ -30,91 +31,87 @@ def features(power: Floats, noise: Floats | None = None) -> Floats:
 
     `noise` is one frame of known noise power, to use in place of the tracker's.
     """
-    return describe(power, noise, to_bands)
-
-
-def describe(power: Floats, noise: Floats | None, pool: Callable[[Floats], Floats]) -> Floats:
-    """The features of the bands that `pool` makes of the bins."""
-    level = _moving_mean(power[:, : len(_SPEECH)] @ _SPEECH, _REACH)
-    bands = pool(power)
-    bands += 1e-7 * level
-    floor = track_noise(bands, keep=0.9) if noise is None else pool(noise) + 1e-7 * level
-    posterior = bands / floor
-    snr = two_way_snr(posterior, keep=0.95)
-    log_power = np.log(bands)
-    return _stack(
-        log_power, np.log(level[:, 0]), _moving_mean(log_power, _REACH), np.log(posterior), snr
+    return describe(
+        to_bands(power), speech_level(power), None if noise is None else to_bands(noise)
     )
+
+
+def speech_level(power: Floats) -> Floats:
+    """(frames, 1): the power around each frame, against which the bands are measured."""
+    return moving_mean(power[:, : len(_SPEECH)] @ _SPEECH, _REACH)
+
+
+def describe(bands: Floats, level: Floats, noise: Floats | None) -> Floats:
+    """The features of (frames, bands) of power, which this spoils. The bands come in sixteens."""
+    least = 1e-7 * level
+    bands += least
+    floor = track_noise(bands, keep=0.9) if noise is None else noise + least
+    posterior = np.divide(bands, floor, out=floor)
+    snr = two_way_snr(posterior, keep=0.95)
+    log_power, log_posterior = np.log(bands, out=bands), np.log(posterior, out=posterior)
+    out = aligned((*bands.shape, FEATURES))
+    _stack(log_power, np.log(level), moving_mean(log_power, _REACH), log_posterior, snr, out)
+    return out
 
 
 def to_bands(power: Floats) -> Floats:
     """(frames, BANDS): the weighted mean of each band's bins."""
-    bands = _pool(power, _BELOW, _SHARE)
-    bands *= (1 / _WIDTH).astype(np.float32)
-    return bands
+    return _pooling(min(power.shape[1], BINS))(power)
 
 
 def to_bins(values: Floats, bins: int = BINS) -> Floats:
     """Interpolate (frames, BANDS) to (frames, bins)."""
-    return _interpolate(np.ascontiguousarray(values), _BELOW[:bins], _SHARE[:bins])
+    return _interpolation(bins)(values)
 
 
-@kernel
-def _pool(power: Floats, below: Ints, share: Floats) -> Floats:
-    out = np.zeros((len(power), BANDS), np.float32)
-    for t in range(len(power)):
-        row, into = power[t], out[t]
-        for k in range(SINGLE_BINS):
-            into[k] = row[k]
-        for k in range(SINGLE_BINS, min(len(row), BINS)):
-            upper, band = share[k] * row[k], np.uint64(below[k])
-            into[band] += row[k] - upper
-            into[band + np.uint64(1)] += upper
+@functools.cache
+def _pooling(bins: int) -> Sparse:
+    return Sparse(_SHARES[:bins] / _SHARES.sum(axis=0))
+
+
+@functools.cache
+def _interpolation(bins: int) -> Sparse:
+    return Sparse(_SHARES[:bins].T)
+
+
+def moving_mean(values: Floats, reach: int) -> Floats:
+    """Over the frames up to `reach` away, of those that there are."""
+    out = np.empty_like(values)
+    _moving_mean(values, reach, np.zeros(values.shape[1]), out)
     return out
 
 
 @kernel
-def _interpolate(values: Floats, below: Ints, share: Floats) -> Floats:
-    out = np.empty((len(values), len(below)), np.float32)
-    for t in range(len(values)):
-        row, into = values[t], out[t]
-        for k in range(SINGLE_BINS):
-            into[k] = row[k]
-        for k in range(SINGLE_BINS, len(below)):
-            band = np.uint64(below[k])
-            into[k] = row[band] + share[k] * (row[band + np.uint64(1)] - row[band])
-    return out
-
-
-@kernel
-def _moving_mean(values: Floats, reach: int) -> Floats:
-    frames, width = values.shape
-    out = np.empty((frames, width), np.float32)
-    running = np.zeros(width, np.float64)
+def _moving_mean(values: Floats, reach: int, running: Floats, out: Floats) -> None:
+    (frames, width), count = values.shape, 0
     for t in range(-reach, frames):
         if t + reach < frames:
+            count += 1
             for k in range(width):
                 running[k] += values[t + reach, k]
         if t > reach:
+            count -= 1
             for k in range(width):
                 running[k] -= values[t - reach - 1, k]
         if t >= 0:
-            scale = 1 / (min(t + reach + 1, frames) - max(t - reach, 0))
             for k in range(width):
-                out[t, k] = running[k] * scale
-    return out
+                out[t, k] = running[k] * (1 / count)
 
 
 @kernel
 def _stack(
-    log_power: Floats, log_level: Floats, usual: Floats, log_posterior: Floats, snr: Floats
-) -> Floats:
-    out = np.empty((*snr.shape, FEATURES), np.float32)
-    one = np.float32(1)
-    for t in range(len(snr)):
-        for k in range(snr.shape[1]):
-            out[t, k, 0] = (log_power[t, k] - log_level[t]) * np.float32(0.3) + one
-            out[t, k, 1] = (log_power[t, k] - usual[t, k]) * np.float32(0.4)
-            out[t, k, 2] = (log_posterior[t, k] - one) * np.float32(0.4)
-            out[t, k, 3] = np.float32(2.5) * snr[t, k] / (one + snr[t, k]) - one
-    return out
+    log_power: Floats,
+    log_level: Floats,
+    usual: Floats,
+    log_posterior: Floats,
+    snr: Floats,
+    out: Floats,
+) -> None:
+    frames, bands = snr.shape
+    for t in range(frames):
+        for at in range(t * bands, (t + 1) * bands, LANES):
+            loudness = (load(log_power, at) - broadcast(log_level, t)) * 0.3 + 1
+            change = (load(log_power, at) - load(usual, at)) * 0.4
+            above_noise = (load(log_posterior, at) - 1) * 0.4
+            gain = 2.5 * load(snr, at) / (1 + load(snr, at)) - 1
+            store_interleaved(out, at * FEATURES, (loudness, change, above_noise, gain))

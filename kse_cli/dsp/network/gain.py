@@ -1,12 +1,13 @@
 """A Wiener gain for every bin: from one network up to 8 kHz, and from a small one above."""
 
+import functools
+
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.network.features import BINS, describe, features, to_bins
+from kse_cli.dsp.network.features import BINS, describe, features, speech_level, to_bins
 from kse_cli.dsp.network.unet import Networks
-from kse_cli.dsp.simd.jit import kernel
-from kse_cli.dsp.simd.lanes import exp
+from kse_cli.dsp.simd.sparse import Sparse
 
 _FLOOR = 0.001
 TREBLE_BANDS, TREBLE_WIDTH = 64, 12  # even bands of 375 Hz, up to 24 kHz
@@ -23,62 +24,46 @@ def wiener_gain(networks: Networks, power: Floats, noise: Floats | None, derever
     return extended(low, _gains(output, 1), power.shape[1])
 
 
-@kernel
 def _gains(output: Floats, factors: int) -> Floats:
     """Of a band's four outputs, the first is the log a priori SNR. The second is the same for the
     early sound against the late. Each gives a Wiener gain, and `factors` of them are multiplied."""
-    logs, out = output.reshape(-1), np.ones(output.size // 4, np.float32)
-    one, most = np.float32(1), np.float32(30)
+    gain = np.float32(1)
     for factor in range(factors):
-        for n in range(len(out)):
-            odds = exp(-min(max(logs[4 * n + factor], -most), most))
-            out[n] = max(out[n] / (one + odds), np.float32(_FLOOR))
-    return out.reshape(output.shape[:2])
+        odds = np.negative(output[..., factor])
+        with np.errstate(over="ignore", under="ignore"):  # infinite odds give a gain of 0
+            np.exp(odds, out=odds)
+        odds += 1
+        gain = np.divide(gain, odds, out=odds)
+    return np.maximum(gain, _FLOOR, out=odds)
 
 
 def treble_features(power: Floats, noise: Floats | None, low_gain: Floats) -> Floats:
     """Under 8 kHz the statistical gain gives way to the first network's, which knows speech."""
-    described = describe(power, noise, _even_bands)
-    _guide(power, low_gain, described)
+    pool, guided = _even_bands(power.shape[1]), _GUIDES * TREBLE_WIDTH
+    bands = pool(power)
+    kept = _even_bands(guided)(power[:, :guided] * low_gain[:, :guided])
+    share_kept = kept[:, :_GUIDES] / bands[:, :_GUIDES]
+    described = describe(bands, speech_level(power), None if noise is None else pool(noise))
+    described[:, :_GUIDES, 3] = 2.5 * share_kept - 1
     return described
 
 
-@kernel
-def _guide(power: Floats, gain: Floats, described: Floats) -> None:
-    for t in range(len(power)):
-        for band in range(_GUIDES):
-            kept = total = np.float32(0)
-            for k in range(TREBLE_WIDTH):
-                at = np.uint64(band * TREBLE_WIDTH + k)
-                kept, total = kept + power[t, at] * gain[t, at], total + power[t, at]
-            described[t, band, 3] = 2.5 * kept / total - 1
-
-
-@kernel
-def _even_bands(power: Floats) -> Floats:
-    out = np.zeros((len(power), TREBLE_BANDS), np.float32)
-    for t in range(len(power)):
-        for band in range(min(power.shape[1] // TREBLE_WIDTH, TREBLE_BANDS)):
-            total, first = np.float32(0), np.uint64(band * TREBLE_WIDTH)
-            for k in range(TREBLE_WIDTH):
-                total += power[t, first + np.uint64(k)]
-            out[t, band] = total * np.float32(1 / TREBLE_WIDTH)
-    return out
-
-
-@kernel
 def extended(low: Floats, treble: Floats, bins: int) -> Floats:
     """`low`, continued by lines from one band's centre to the next. The last gain holds on."""
     out = np.empty((len(low), bins), np.float32)
+    out[:, :BINS] = low
+    return _treble_lines(bins)(treble, out)
+
+
+@functools.cache
+def _even_bands(bins: int) -> Sparse:
+    """The mean of each whole band's bins. Bands beyond the last are silent."""
+    whole = min(bins // TREBLE_WIDTH, TREBLE_BANDS)
+    return Sparse(np.repeat(np.eye(whole, TREBLE_BANDS), TREBLE_WIDTH, axis=0) / TREBLE_WIDTH)
+
+
+@functools.cache
+def _treble_lines(bins: int) -> Sparse:
     last = min(bins // TREBLE_WIDTH, TREBLE_BANDS) - 1
-    for t in range(len(low)):
-        row = out[t]
-        for band in range(_GUIDES - 1, last):
-            first = np.uint64(band * TREBLE_WIDTH + TREBLE_WIDTH // 2)
-            here, rise = treble[t, band], treble[t, band + 1] - treble[t, band]
-            for k in range(TREBLE_WIDTH):
-                row[first + np.uint64(k)] = here + rise * np.float32((k + 0.5) / TREBLE_WIDTH)
-        row[last * TREBLE_WIDTH + TREBLE_WIDTH // 2 :] = treble[t, last]
-        for k in range(BINS):
-            row[k] = low[t, k]
-    return out
+    in_bands = np.minimum((np.arange(BINS, bins) + 0.5) / TREBLE_WIDTH - 0.5, last)
+    return Sparse(np.maximum(1 - np.abs(in_bands - np.arange(TREBLE_BANDS)[:, None]), 0))

@@ -42,6 +42,11 @@ def inline(function: Function) -> Function:
     return cast(Function, _Helper(function))
 
 
+def part(function: Function) -> Function:
+    """Paste a helper into the one kernel that calls it, which spares compiling it twice."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 class _Helper:
     """Keeps Python from calling the compiled function, which is built with no way in."""
 

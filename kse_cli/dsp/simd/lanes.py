@@ -6,6 +6,7 @@ which LLVM maps to whatever the machine has: one AVX-512 register, two of AVX2, 
 Scalars mix in freely. All of this works inside kernels only.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -38,7 +39,7 @@ class _LanesType(types.Type):
     pass
 
 
-_lanes = _LanesType("float32x16")
+LANES_TYPE = _LanesType("float32x16")
 _OPERANDS = _LanesType, types.Float, types.Integer, types.Boolean
 
 
@@ -48,8 +49,8 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, front_type, VECTOR)
 
 
-def _widen(context: Any, builder: Any, value: Any, value_type: Any) -> Any:
-    if value_type == _lanes:
+def widen(context: Any, builder: Any, value: Any, value_type: Any) -> Any:
+    if value_type == LANES_TYPE:
         return value
     scalar = context.cast(builder, value, value_type, types.float32)
     first = builder.insert_element(VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
@@ -61,9 +62,9 @@ def lanewise(emit: Callable[..., Any], *argument_types: Any) -> Any:
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
+        return emit(builder, *(widen(context, builder, *pair) for pair in pairs))
 
-    return _lanes(*argument_types), codegen
+    return LANES_TYPE(*argument_types), codegen
 
 
 def address_of(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -87,13 +88,13 @@ def _reader(array: Any, step: int) -> Any:
         index = builder.mul(args[1], args[1].type(step))
         return builder.load(_vector_at(context, builder, array, args[0], index), align=4)
 
-    return (_lanes(array, types.intp), codegen) if _is_flat(array) else None
+    return (LANES_TYPE(array, types.intp), codegen) if _is_flat(array) else None
 
 
 def _writer(array: Any, value: Any, step: int) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
         index = builder.mul(args[1], args[1].type(step))
-        vector = _widen(context, builder, args[2], value)
+        vector = widen(context, builder, args[2], value)
         builder.store(vector, _vector_at(context, builder, array, args[0], index), align=4)
 
     return (types.none(array, types.intp, value), codegen) if _is_flat(array) else None
@@ -129,9 +130,32 @@ def broadcast(_: Any, array: Any, index: Any) -> Any:
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = builder.load(address_of(context, builder, array, *args))
-        return _widen(context, builder, value, types.float32)
+        return widen(context, builder, value, types.float32)
 
-    return (_lanes(array, types.intp), codegen) if _is_flat(array) else None
+    return (LANES_TYPE(array, types.intp), codegen) if _is_flat(array) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any, rows: Any) -> Any:
+    """Start to bring rows from flat position `index` into the cache, and return where they end.
+
+    They may lie outside the array.
+    """
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        step = args[1].type(LANES)
+        end = builder.add(args[1], builder.mul(args[2], step))
+        for_reading, second_level, of_data = map(ir.IntType(32), (0, 2, 1))
+        with cgutils.for_range_slice(builder, args[1], end, step) as (position, _):
+            address = builder.bitcast(builder.gep(data, [position]), cgutils.voidptr_t)
+            hint = [address, for_reading, second_level, of_data]
+            kind = ir.FunctionType(ir.VoidType(), [part.type for part in hint])
+            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            builder.call(function, hint)
+        return end
+
+    return types.intp(array, types.intp, types.intp), codegen
 
 
 @inline
@@ -139,6 +163,14 @@ def copy(source: Any, target: Any, count: int) -> None:
     """Copy the first `count` rows."""
     for row in range(count):
         put(target, row, get(source, row))
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """`np.empty`, aligned as `blank` is."""
+    size = math.prod(shape)
+    spare = np.empty(size + LANES, np.float32)
+    first = -spare.ctypes.data % (spare.itemsize * LANES) // spare.itemsize
+    return spare[first : first + size].reshape(shape)
 
 
 @register_jitable
@@ -166,6 +198,32 @@ def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def shifted(_: Any, value: Any, following: Any) -> Any:
+    """Each lane takes the next one's value, and the last takes the first of `following`."""
+    onward = INDICES(list(range(1, LANES + 1)))
+    return lanewise(lambda builder, a, b: builder.shuffle_vector(a, b, onward), value, following)
+
+
+@intrinsic
+def store_interleaved(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """From flat position `index`, write lane 0 of each of four values, then lane 1, and so on."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def zipped(a: Any, b: Any) -> Any:
+            count = a.type.count
+            order = [lane + side * count for lane in range(count) for side in (0, 1)]
+            return builder.shuffle_vector(a, b, ir.VectorType(INDICES.element, 2 * count)(order))
+
+        a, b, c, d = cgutils.unpack_tuple(builder, args[2])
+        joined = zipped(zipped(a, c), zipped(b, d))
+        address = address_of(context, builder, array, *args[:2])
+        builder.store(joined, builder.bitcast(address, joined.type.as_pointer()), align=4)
+
+    signature = types.none(array, types.intp, types.UniTuple(LANES_TYPE, 4))
+    return (signature, codegen) if _is_flat(array) else None
+
+
+@intrinsic
 def sqrt(_: Any, value: Any) -> Any:
     """Lane by lane, the square root."""
 
@@ -188,7 +246,7 @@ def _across_lanes(combine: Callable[[Any, Any, Any], Any]) -> Any:
             step //= 2
         return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return types.float32(_lanes), codegen
+    return types.float32(LANES_TYPE), codegen
 
 
 @intrinsic
@@ -203,12 +261,18 @@ def least(_: Any, value: Any) -> Any:
     return _across_lanes(lambda builder, a, b: _if_less(builder, a, b, a, b))
 
 
+@intrinsic
+def greatest(_: Any, value: Any) -> Any:
+    """The largest lane."""
+    return _across_lanes(lambda builder, a, b: _if_less(builder, b, a, a, b))
+
+
 def _define(instruction: str, *operators: Any) -> None:
     """An operator between lanes, or lanes and a scalar. `overload` would compile each pairing."""
 
     def result_type(left: Any, right: Any) -> Any:
         operands_fit = all(isinstance(kind, _OPERANDS) for kind in (left, right))
-        return _lanes if operands_fit and _lanes in (left, right) else None
+        return LANES_TYPE if operands_fit and LANES_TYPE in (left, right) else None
 
     def emit(builder: Any, a: Any, b: Any) -> Any:
         return getattr(builder, instruction)(a, b, flags=_FLAGS)

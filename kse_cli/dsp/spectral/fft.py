@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kse_cli.arrays import Floats, Ints
-from kse_cli.dsp.simd.jit import inline, kernel
+from kse_cli.dsp.simd.jit import inline, part
 from kse_cli.dsp.simd.lanes import Lanes, broadcast, get, put
 
 _COS_1, _SIN_1 = np.cos(0.4 * np.pi), np.sin(0.4 * np.pi)
@@ -22,6 +22,14 @@ class Plan(NamedTuple):
     radices: Ints
     roots: Floats  # (size, 2): exp(-2 pi i n / size)
     place: Ints  # where the passes leave each bin
+
+
+def has_only_small_factors(number: int) -> bool:
+    """None above 5, as a size must."""
+    for factor in (2, 3, 5):
+        while number % factor == 0:
+            number //= factor
+    return number == 1
 
 
 @functools.cache
@@ -37,7 +45,14 @@ def plan(size: int) -> Plan:
     return Plan(np.array(radices), roots.view(np.float32).reshape(size, 2), place)
 
 
-@inline
+@functools.cache
+def inverse_order(size: int) -> tuple[Ints, Floats]:
+    """The row in which `inverse` leaves each sample, and the sign that it has there."""
+    rows = 2 * plan(size).place[:, None] + np.arange(2)
+    return rows.ravel(), np.resize(np.array([1, -1], np.float32), size)
+
+
+@part
 def forward(plan: Plan, samples: Floats, bins: Floats) -> None:
     """Spoils `samples`."""
     half = len(plan.place)
@@ -47,19 +62,15 @@ def forward(plan: Plan, samples: Floats, bins: Floats) -> None:
         _untangle(plan, k, 1, _at(samples, one), _at(samples, other), (8 * half) ** -0.5, bins)
 
 
-@inline
-def inverse(plan: Plan, bins: Floats, spare: Floats, samples: Floats) -> None:
-    """As the forward transform of the conjugate. `samples` may be `bins`."""
+@part
+def inverse(plan: Plan, bins: Floats, samples: Floats) -> None:
+    """As the forward transform of the conjugate. See `inverse_order`."""
     half = len(plan.place)
     put(bins, 1, 0)
     put(bins, 2 * half + 1, 0)
     for k in range(half // 2 + 1):
-        _untangle(plan, k, -1, _at(bins, k), _at(bins, half - k), (2 * half) ** -0.5, spare)
-    _passes(plan, spare)
-    for n in range(half):
-        real, imaginary = _at(spare, plan.place[n])
-        put(samples, 2 * n, real)
-        put(samples, 2 * n + 1, 0 - imaginary)
+        _untangle(plan, k, -1, _at(bins, k), _at(bins, half - k), (2 * half) ** -0.5, samples)
+    _passes(plan, samples)
 
 
 @inline
@@ -90,7 +101,7 @@ def _turn(x: Floats, n: int, roots: Floats, root: int, real: Lanes, imaginary: L
     put(x, 2 * n + 1, imaginary)
 
 
-@kernel
+@inline
 def _passes(plan: Plan, x: Floats) -> None:
     span, roots = len(plan.place), plan.roots
     for radix in plan.radices:

@@ -1,13 +1,16 @@
 """The short-time Fourier transform, with sine windows and exact reconstruction."""
 
 import functools
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from kse_cli.arrays import Complexes, Floats
-from kse_cli.dsp.simd.jit import inline, kernel
-from kse_cli.dsp.simd.lanes import LANES, blank, get, put
+from kse_cli.arrays import Complexes, Floats, Ints
+from kse_cli.dsp.edges import stretch
+from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.lanes import LANES, aligned, broadcast, get, put, shifted
 from kse_cli.dsp.simd.transpose import from_lanes, to_lanes
 from kse_cli.dsp.spectral import fft
 
@@ -25,7 +28,7 @@ class Stft:
     def at(cls, rate: int, frame_ms: float = 32.0, overlap: float = 2) -> "Stft":
         """The transform whose frames last `frame_ms`, or a little more for a faster FFT."""
         hop = max(8, round(rate * frame_ms / 1000 / overlap))
-        while 30**20 % hop or hop * overlap % 2:  # the FFT's sizes: even, and of 2, 3 and 5
+        while not (fft.has_only_small_factors(hop) and hop * overlap % 2 == 0):
             hop += 1
         return cls(hop, overlap)
 
@@ -41,21 +44,42 @@ class Stft:
     def forward(self, samples: Floats) -> Complexes:
         """From (..., samples) to (..., frames, bins). The ends are mirrored, to keep the power."""
         *outer, length = samples.shape
-        count = -(-length // self.hop) + 1
-        out = np.empty((*outer, count, self.size // 2 + 1), np.complex64)
+        count, half = math.ceil(length / self.hop) + 1, self.size // 2
+        out = np.empty((*outer, count, half + 1), np.complex64)
+        # The frames that reach past an end go apart, so that only their samples are copied.
+        first_inside = min(math.ceil(half / self.hop), count)
+        end_inside = max((length - half) // self.hop + 1, first_inside)
+        scratch = aligned((2, self.size + 2, LANES))
         for index in np.ndindex(*outer):
-            signal = np.ascontiguousarray(samples[index], np.float32)
-            _analyse(fft.plan(self.size), signal, self.hop, _sine(self.size), out[index].view("f4"))
+            signal = np.require(samples[index], np.float32, "CW")
+            for first, end in itertools.pairwise((0, first_inside, end_inside, count)):
+                heard = stretch(signal, first * self.hop - half, (end - 1) * self.hop + half)
+                parts = out[index][first:end].view(np.float32)
+                _analyse(fft.plan(self.size), heard, self.hop, _sine(self.size), *scratch, parts)
         return out
 
     def inverse(self, spectra: Complexes, length: int, gain: Floats | None = None) -> Floats:
         """Of `spectra` under a (frames, bins) gain. The frames must overlap by half."""
-        out = np.empty((*spectra.shape[:-2], length), np.float32)
-        gain = np.empty((0, 0), np.float32) if gain is None else np.ascontiguousarray(gain)
-        for index in np.ndindex(spectra.shape[:-2]):
-            parts = np.ascontiguousarray(spectra[index], np.complex64).view("f4")
-            _synthesise(fft.plan(self.size), parts, gain, _sine(self.size), out[index])
-        return out
+        *outer, frames, bins = spectra.shape
+        half = self.size // 2
+        hops = math.ceil(length / half)
+        if (
+            frames <= hops
+            or bins != half + 1
+            or (gain is not None and gain.shape != (frames, bins))
+        ):
+            raise ValueError(f"{spectra.shape} are not spectra of {length} samples, or of the gain")
+        gain = np.empty((0, 0), np.float32) if gain is None else np.require(gain, np.float32, "CW")
+        # Whole hops are written. What runs over is covered by the next signal, or is spare.
+        size = math.prod(outer) * length
+        out = np.empty(size + half, np.float32)
+        plan, scratch = fft.plan(self.size), aligned((3, self.size + 2, LANES))
+        rows, signs = fft.inverse_order(self.size)
+        window = _sine(self.size) * signs / 2  # two squared windows add up to 2
+        for number, index in enumerate(np.ndindex(*outer)):
+            parts = np.require(spectra[index][: hops + 1], np.complex64, "CW").view(np.float32)
+            _synthesise(plan, parts, gain, rows, window, *scratch, out[number * length :])
+        return out[:size].reshape(*outer, length)
 
     def mean_spectrum(self, samples: Floats) -> Floats:
         """(1, bins): the power of (..., samples), over all frames and channels."""
@@ -69,58 +93,53 @@ def _sine(size: int) -> Floats:
 
 
 @kernel
-def _analyse(plan: fft.Plan, samples: Floats, hop: int, window: Floats, parts: Floats) -> None:
-    held, lanes = np.empty((LANES, len(window)), np.float32), blank(2, parts.shape[1])
-    for first in range(0, len(parts), LANES):
-        frames = held[: len(parts) - first]
-        _cut(samples, first * hop - len(window) // 2, hop, window, frames)
-        to_lanes(frames, lanes[0])
-        fft.forward(plan, lanes[0], lanes[1])
-        from_lanes(lanes[1], parts[first : first + LANES])
+def _analyse(
+    plan: fft.Plan,
+    samples: Floats,
+    hop: int,
+    window: Floats,
+    frames: Floats,
+    bins: Floats,
+    out: Floats,
+) -> None:
+    """Frame t starts at sample t * hop. Its row of `out` has each bin's two parts."""
+    count, width = out.shape
+    for first in range(0, count, LANES):
+        to_lanes(samples, (first * hop, hop, count - first, len(window)), frames)
+        for n in range(len(window)):
+            put(frames, n, get(frames, n) * broadcast(window, n))
+        fft.forward(plan, frames, bins)
+        from_lanes(out, (first * width, width, count - first, width), bins)
 
 
 @kernel
-def _synthesise(plan: fft.Plan, parts: Floats, gain: Floats, window: Floats, out: Floats) -> None:
-    held, lanes = np.empty((LANES, len(window)), np.float32), blank(2, parts.shape[1])
-    for first in range(0, len(parts), LANES):
-        to_lanes(parts[first : first + LANES], lanes[0])
+def _synthesise(
+    plan: fft.Plan,
+    parts: Floats,
+    gain: Floats,
+    rows: Ints,
+    window: Floats,
+    bins: Floats,
+    frames: Floats,
+    later: Floats,
+    out: Floats,
+) -> None:
+    """Hop t is the second half of frame t and the first of the next, so time runs backward."""
+    (count, width), hop = parts.shape, len(window) // 2
+    for first in range((count - 1) // LANES * LANES, -1, -LANES):
+        to_lanes(parts, (first * width, width, count - first, width), bins)
         if len(gain):
-            to_lanes(gain[first : first + LANES], lanes[1])
-            for row in range(parts.shape[1]):
-                put(lanes, row, get(lanes, row) * get(lanes, parts.shape[1] + row // 2))
-        fft.inverse(plan, lanes[0], lanes[1], lanes[0])
-        frames = held[: len(parts) - first]
-        from_lanes(lanes[0], frames)
-        _overlap_add(frames, (first - 1) * (len(window) // 2), window, out)
-
-
-@inline
-def _cut(samples: Floats, start: int, hop: int, window: Floats, frames: Floats) -> None:
-    last = len(samples) - 1
-    for t in range(len(frames)):
-        frame, first = frames[t], start + t * hop
-        if first >= 0 and first + len(window) <= len(samples):
-            part = samples[first:]
-            for n in range(len(window)):
-                frame[n] = part[n] * window[n]
-        else:
-            for n in range(len(window)):
-                frame[n] = samples[last - abs((first + n) % max(2 * last, 1) - last)] * window[n]
-
-
-@inline
-def _overlap_add(frames: Floats, start: int, window: Floats, out: Floats) -> None:
-    """A frame's first half completes what the one before began. Two squared windows add up to 2."""
-    hop, half = len(window) // 2, np.float32(0.5)
-    for t in range(len(frames)):
-        first = start + t * hop
-        if first >= 0:
-            into, frame = out[first:], frames[t]
-            for n in range(min(len(into), hop)):
-                into[n] += frame[n] * window[n] * half
-        into, frame, falling = out[first + hop :], frames[t, hop:], window[hop:]
-        for n in range(min(len(into), hop)):
-            into[n] = frame[n] * falling[n] * half
+            to_lanes(gain, (first * (hop + 1), hop + 1, count - first, hop + 1), frames)
+            for row in range(width):
+                put(bins, row, get(bins, row) * get(frames, row // 2))
+        fft.inverse(plan, bins, frames)
+        for n in range(hop):
+            rising, falling = get(frames, rows[n]), get(frames, rows[hop + n])
+            following = shifted(rising, get(later, n))
+            put(bins, n, following * broadcast(window, n) + falling * broadcast(window, hop + n))
+            put(later, n, rising)
+        if first < count - 1:
+            from_lanes(out, (first * hop, hop, count - 1 - first, hop), bins)
 
 
 def power(spectrum: Complexes) -> Floats:
@@ -128,19 +147,24 @@ def power(spectrum: Complexes) -> Floats:
     return mean_power(spectrum[None])
 
 
-@kernel
 def mean_power(spectra: Complexes) -> Floats:
     """Over the channels of (channels, frames, bins), and never zero."""
+    out = np.empty(spectra.shape[1:], np.float32)
+    _mean_power(np.require(spectra, np.complex64, "CW"), out)
+    return out
+
+
+@kernel
+def _mean_power(spectra: Complexes, out: Floats) -> None:
     channels, frames, bins = spectra.shape
-    out, share = np.empty((frames, bins), np.float32), np.float32(1 / channels)
+    share = np.float32(1 / channels)
     for t in range(frames):
-        row = out[t]
-        row[:] = POWER_FLOOR
+        for k in range(bins):
+            out[t, k] = POWER_FLOOR
         for channel in range(channels):
             for k in range(bins):
                 z = spectra[channel, t, k]
-                row[k] += share * (z.real * z.real + z.imag * z.imag)
-    return out
+                out[t, k] += share * (z.real * z.real + z.imag * z.imag)
 
 
 def strongest(spectra: Complexes) -> int:

@@ -1,5 +1,7 @@
 """Blind estimates of noise power and a priori SNR on a spectrogram, run in both directions."""
 
+import math
+
 import numpy as np
 
 from kse_cli.arrays import Floats
@@ -7,6 +9,7 @@ from kse_cli.dsp.simd.jit import kernel
 from kse_cli.dsp.simd.lanes import exp
 
 _SPEECH_SNR = 10 ** (15 / 10)  # the SNR that the presence test assumes of speech
+_SETTLING_FRAMES = 200
 
 
 def track_noise(power: Floats, keep: float = 0.9) -> Floats:
@@ -16,33 +19,33 @@ def track_noise(power: Floats, keep: float = 0.9) -> Floats:
     starting value, so no leading silence is needed. The passes that count run in opposite
     directions: each lags behind a change, and their geometric mean does not.
     """
-    start = power[:200]
-    settled = _follow_noise(start, start.mean(axis=0), keep, True)[0]
-    forward = _follow_noise(power, settled, keep, False)
-    backward = _follow_noise(power, forward[-1], keep, True)
-    forward *= backward
-    return np.sqrt(forward, out=forward)
+    power = np.require(power, np.float32, "CW")
+    start, out = power[:_SETTLING_FRAMES], np.empty_like(power)
+    out[: len(start)] = 1
+    noise = start.mean(axis=0)
+    for frames, backward in (start, True), (power, False), (power, True):
+        _follow_noise(frames, noise, np.zeros_like(noise), float(keep), backward, out)
+    return out
 
 
 @kernel
-def _follow_noise(power: Floats, start: Floats, keep: float, backward: bool) -> Floats:
+def _follow_noise(
+    power: Floats, noise: Floats, lately: Floats, keep: float, backward: bool, out: Floats
+) -> None:
+    """Carry `noise` through the frames. A backward pass takes the geometric mean with `out`."""
     frames, bins = power.shape
-    out = np.empty((frames, bins), np.float32)
-    noise = start.copy()
-    lately = np.zeros(bins, np.float32)
     one, rate, cap = np.float32(1), np.float32(1 - keep), np.float32(0.99)
     odds, slope = np.float32(1 + _SPEECH_SNR), np.float32(_SPEECH_SNR / (1 + _SPEECH_SNR))
     for step in range(frames):
         t = frames - 1 - step if backward else step
-        row, into = power[t], out[t]
         for k in range(bins):
-            presence = one / (one + odds * exp(-min(slope * row[k] / noise[k], np.float32(40))))
+            heard = power[t, k]
+            presence = one / (one + odds * exp(-min(slope * heard / noise[k], np.float32(40))))
             lately[k] += np.float32(0.1) * (presence - lately[k])
             # "Speech" that never pauses is noise that has risen: let some of it in.
             presence = min(presence, cap if lately[k] > cap else one)
-            noise[k] += rate * (one - presence) * (row[k] - noise[k])
-            into[k] = noise[k]
-    return out
+            noise[k] += rate * (one - presence) * (heard - noise[k])
+            out[t, k] = math.sqrt(out[t, k] * noise[k]) if backward else noise[k]
 
 
 def two_way_snr(posterior: Floats, keep: float = 0.95) -> Floats:
@@ -51,28 +54,28 @@ def two_way_snr(posterior: Floats, keep: float = 0.95) -> Floats:
     Run forward it misses onsets and smears endings; run backward, the reverse. The
     geometric mean of the two has neither delay.
     """
-    snr = decision_directed(posterior, keep, False)
-    snr *= decision_directed(posterior, keep, True)
-    return np.sqrt(snr, out=snr)
+    posterior = np.require(posterior, np.float32, "CW")
+    out = np.empty_like(posterior)
+    for backward in (False, True):
+        _decision_directed(posterior, np.zeros_like(posterior[0]), float(keep), backward, out)
+    return out
 
 
 @kernel
-def decision_directed(posterior: Floats, keep: float, backward: bool) -> Floats:
-    """One pass, with the Wiener estimate of the previous frame's speech."""
+def _decision_directed(
+    posterior: Floats, previous: Floats, keep: float, backward: bool, out: Floats
+) -> None:
+    """With the Wiener estimate of the `previous` frame's speech. `out` is as in `_follow_noise`."""
     frames, bins = posterior.shape
-    out = np.empty((frames, bins), np.float32)
-    previous = np.zeros(bins, np.float32)
     one, old, new = np.float32(1), np.float32(keep), np.float32(1 - keep)
     for step in range(frames):
         t = frames - 1 - step if backward else step
-        row, into = posterior[t], out[t]
         for k in range(bins):
-            snr = old * previous[k] + new * max(row[k] - one, np.float32(0))
+            snr = old * previous[k] + new * max(posterior[t, k] - one, np.float32(0))
             snr = min(max(snr, np.float32(3e-3)), np.float32(1e9))
             gain = snr / (one + snr)
-            previous[k] = gain * gain * row[k]
-            into[k] = snr
-    return out
+            previous[k] = gain * gain * posterior[t, k]
+            out[t, k] = math.sqrt(out[t, k] * snr) if backward else snr
 
 
 def high_band_gain(power: Floats, kept_below: Floats) -> Floats:

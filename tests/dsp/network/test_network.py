@@ -6,12 +6,16 @@ import pytest
 from kse_cli.dsp.network import features, gain, refiner, unet
 from kse_cli.dsp.network.convolution import Activations, Convolution
 from kse_cli.dsp.spectral.stft import Stft, power
+from kse_cli.dsp.spectral.tracking import two_way_snr
 from tests.support import snr, white
 
 
 def convolved(x, weight, bias, out=None, **options):
     layer = Convolution(weight, bias, **options)
-    result = layer.add(Activations(x, x.max()), out and Activations(*out))
+    if out is None:
+        result = layer(Activations(x, x.max()))
+    else:
+        layer.add(Activations(x, x.max()), result := Activations(*out))
     assert result.peak == result.values.max()
     return result.values
 
@@ -49,6 +53,36 @@ def test_a_convolution_writes_nothing_past_its_output(frames, taps):
     assert not memory[frames:].any()
 
 
+@pytest.mark.parametrize(
+    ("given", "out"),
+    [((6, 8, 16), (5, 8, 16)), ((6, 8, 16), (6, 4, 16)), ((6, 6, 16), (6, 6, 16))],
+)
+def test_a_convolution_refuses_arrays_that_do_not_fit(given, out):
+    with pytest.raises(ValueError, match="convolution"):
+        convolved(white(given), white((3, 3, 16, 16)), white(16), (white(out), 0))
+
+
+@pytest.mark.parametrize("frames", [2, 9, 23, 50])
+def test_a_network_sees_its_features_mirrored_to_a_multiple_of_24_frames(frames):
+    network, x = unet.shipped("treble"), white((frames, 64, 4))
+    padded = np.concatenate([x, x[-2 - np.arange(-frames % 24) % (frames - 1)]])
+    assert snr(network(padded)[:frames], network(x)) > 50
+
+
+def test_the_features_are_what_the_networks_were_trained_on():
+    power, noise = white((40, features.BINS)) ** 2 + 0.1, white((1, features.BINS), 1) ** 2 + 0.1
+    bands, level = features.to_bands(power), power[:, 6:128].mean()
+    posterior, log_power = bands / features.to_bands(noise), np.log(bands)
+    prior = two_way_snr(posterior)
+    expected = [
+        0.3 * (log_power - np.log(level)) + 1,
+        0.4 * (log_power - log_power.mean(axis=0)),
+        0.4 * (np.log(posterior) - 1),
+        2.5 * prior / (1 + prior) - 1,
+    ]
+    np.testing.assert_allclose(features.features(power, noise), np.stack(expected, 2), atol=1e-4)
+
+
 def test_the_largest_sums_do_not_overflow():
     x, weight, bias = np.full((6, 8, 64), 1e4, np.float32), np.ones((3, 3, 64, 16)), np.zeros(16)
     assert snr(dense(x, weight, bias), convolved(x, weight, bias)) > 45
@@ -69,10 +103,10 @@ def test_features_ignore_the_level(noisy):
     )
 
 
-def test_moving_mean_and_band_mapping():
+def testmoving_mean_and_band_mapping():
     x = white((20, 3))
     expected = [x[max(t - 4, 0) : t + 5].mean(axis=0) for t in range(20)]
-    np.testing.assert_allclose(features._moving_mean(x, 4), expected, atol=1e-6)
+    np.testing.assert_allclose(features.moving_mean(x, 4), expected, atol=1e-6)
     ramp = np.arange(features.BINS, dtype=np.float32)[None]
     np.testing.assert_allclose(
         features.to_bins(features.to_bands(ramp))[0, :245], ramp[0, :245], atol=0.3

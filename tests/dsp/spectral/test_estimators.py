@@ -22,7 +22,10 @@ def test_noise_tracker_agrees_with_gerkmann_and_hendriks():
         presence = np.where(lately > 0.99, np.minimum(presence, 0.99), presence)
         noise = 0.8 * noise + 0.2 * ((1 - presence) * row + presence * noise)
         expected.append(noise)
-    found = tracking._follow_noise(POWER, np.ones(9, np.float32), 0.8, False)
+    found = np.empty_like(POWER)
+    tracking._follow_noise(
+        POWER, np.ones(9, np.float32), np.zeros(9, np.float32), 0.8, False, found
+    )
     np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
@@ -41,12 +44,16 @@ def test_noise_model_of_a_known_sample():
     np.testing.assert_allclose(model[0, :, 0], [0.25, 0.9, -0.3], atol=0.01)
 
 
-def test_decision_directed_snr():
-    previous, expected = np.zeros(9), []
-    for gamma in POWER:
-        expected.append(np.maximum(0.95 * previous + 0.05 * np.maximum(gamma - 1, 0), 3e-3))
-        previous = (expected[-1] / (1 + expected[-1])) ** 2 * gamma
-    np.testing.assert_allclose(tracking.decision_directed(POWER, 0.95, False), expected, rtol=1e-4)
+def test_decision_directed_snr_is_the_geometric_mean_of_both_directions():
+    def one_way(posterior):
+        previous, snrs = np.zeros(9), []
+        for gamma in posterior:
+            snrs.append(np.maximum(0.95 * previous + 0.05 * np.maximum(gamma - 1, 0), 3e-3))
+            previous = (snrs[-1] / (1 + snrs[-1])) ** 2 * gamma
+        return np.array(snrs)
+
+    expected = np.sqrt(one_way(POWER) * one_way(POWER[::-1])[::-1])
+    np.testing.assert_allclose(tracking.two_way_snr(POWER, 0.95), expected, rtol=1e-4)
 
 
 def test_amplitude_gain_is_ephraim_and_malahs():

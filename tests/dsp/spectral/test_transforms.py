@@ -83,3 +83,19 @@ def test_the_transform_in_lanes_is_numpys(hop, frames):
     halves = (np.fft.irfft(spectra * gain) * stft.window * hop).reshape(2, -1, 2, hop)
     summed = (halves[:, :-1, 1] + halves[:, 1:, 0]).reshape(2, -1)[:, :-3]
     assert snr(summed, stft.inverse(spectra, x.shape[1], gain)) > 120
+
+
+@pytest.mark.parametrize("length", [1, 5, 255, 257, 600])
+def test_a_signal_shorter_than_its_frames_is_mirrored_again_and_again(length):
+    x, stft = white(length), Stft(256)
+    padded = np.pad(x, (256, 256 + -length % 256), "reflect")
+    windowed = np.lib.stride_tricks.sliding_window_view(padded, 512)[::256] * stft.window
+    assert snr(np.fft.rfft(windowed), stft.forward(x)) > 120
+
+
+def test_the_inverse_refuses_spectra_that_do_not_fit():
+    stft = Stft(16)
+    spectra = stft.forward(white(100))
+    for length, gain in (200, None), (100, white((3, 17))):
+        with pytest.raises(ValueError, match="not spectra"):
+            stft.inverse(spectra, length, gain)
