@@ -1,11 +1,14 @@
 """Slow measures of a signal, which the modules here share."""
 
 from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from kse_cli.arrays import Complexes, Floats
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 TINY = 1e-30  # keeps a ratio of powers defined in digital silence
 VOICE = slice(3, 129)  # the bins from 100 Hz to 4 kHz, in frames of 32 ms
@@ -20,17 +23,17 @@ def voice_power(spectra: Complexes) -> Floats:
 
 def smoothed(values: Floats, reach: int, axis: int = 0) -> Floats:
     """The mean of each value and `reach` more on each side. The ends are held."""
-    values = np.moveaxis(values, axis, 0)
+    values = values.swapaxes(axis, 0)
     held = np.concatenate([values[:1]] * reach + [values] + [values[-1:]] * reach)
     total = held[: len(values)].copy()
     for shift in range(1, 2 * reach + 1):  # a running sum would lose the quiet after the loud
         total += held[shift : shift + len(values)]
-    return np.moveaxis(total / (2 * reach + 1), 0, axis)
+    return (total / (2 * reach + 1)).swapaxes(0, axis)
 
 
-def around(values: Floats, reach: int) -> Floats:
-    """A row for each value, of it and `reach` more on each side."""
-    return sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1)
+def around(values: NDArray[Scalar], reach: int) -> NDArray[Scalar]:
+    """A column for each value, of it and `reach` more on each side."""
+    return values.take(np.arange(len(values)) + np.arange(-reach, reach + 1)[:, None], mode="clip")
 
 
 def stretches(blocks: Iterable[Floats], frames: int) -> Iterator[Floats]:

@@ -50,7 +50,7 @@ def levelled(audio: Floats, speech: Floats, noisy: Floats, rate: int, target: Ta
     headroom = 20 * np.log10(max(target.peak, _FULL_SCALE) / (peaks.astype(float) + TINY))
     headroom = np.minimum(np.append(headroom, np.inf), np.append(np.inf, headroom))
     decibels = np.minimum(decibels, np.maximum(headroom, 0))
-    gain = 10 ** (smoothed(around(decibels, _RAMP).min(axis=1), _RAMP) / 20)
+    gain = 10 ** (smoothed(around(decibels, _RAMP).min(axis=0), _RAMP) / 20)
     curve = np.interp(np.arange(audio.shape[1]), np.arange(len(gain)) * stft.hop, gain)
     return audio * curve.astype(np.float32)
 

@@ -4,6 +4,7 @@ Nobody is recognised. A new turn starts where the syllables' level changes by mo
 within a sentence, and a pause makes a smaller change enough.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ _NEARBY = 190  # a phrase takes its level from this much of the turn on each sid
 _SPEECH_SHARE = 0.2  # of the sound, under which the speech is what a denoiser left of the noise
 _FAINTEST_SYLLABLE, _FAINTEST_WORD = 10**-3.6, 10**-2.5  # in power, over the recording's level
 _PERIODIC = 0.38  # the autocorrelation of a vowel, which a breath or a knock does not reach
-_LOWEST_PITCH = 60  # Hz
+_LOWEST_PITCH, _PITCH_MS = 60, 64  # in Hz, and the frame that holds four periods of it
 _SPREAD_DB = 5.0  # of the syllables in a sentence
 # What a new turn costs, in log likelihood, by the frames of lull since the last syllable.
 _LULLS, _TURN_COSTS = (2, 18), (10.0, 3.0)
@@ -51,26 +52,30 @@ class Speech(NamedTuple):
         power = voice_power(stft.forward(speech))
         envelope = smoothed(power, 2)
         is_heard = envelope > _SPEECH_SHARE * smoothed(total, 2)
-        is_peak = envelope == around(envelope, _SYLLABLE).max(axis=1)
+        is_peak = envelope == around(envelope, _SYLLABLE).max(axis=0)
         peaks = np.flatnonzero(is_peak & is_heard & (envelope > _FAINTEST_SYLLABLE))
         return cls(power, is_heard, peaks[_are_voiced(speech, peaks * stft.hop, rate)])
 
 
 def _are_voiced(speech: Floats, centres: Ints, rate: int) -> Flags:
-    half = Stft.at(rate, 64).hop
-    places = np.clip(centres[:, None] + np.arange(-half, half), 0, speech.shape[1] - 1)
-    window = np.hanning(2 * half).astype(np.float32)
-    spectra = np.zeros((len(centres), 2 * half + 1), np.float32)
-    for channel in speech:
-        spectra += np.abs(np.fft.rfft(channel[places] * window, 4 * half)) ** 2
+    half = Stft.at(rate, _PITCH_MS).hop
+    window, taper = _pitch_window(half)
+    frames = speech.take(centres[:, None] + np.arange(-half, half), axis=1, mode="clip")
+    spectra = (np.abs(np.fft.rfft(frames * window, 3 * half)) ** 2).sum(axis=0)
     # Flattened, or any narrow resonance would pass for a pitch.
-    correlation = np.fft.irfft(spectra**0.7)
-    taper = np.fft.irfft(np.abs(np.fft.rfft(window, 4 * half)) ** 2)
+    correlation = np.fft.irfft(spectra**0.7, 3 * half)
     lags = slice(0, rate // _LOWEST_PITCH)
     # A period lies past the first negative lag. Rumble stays high without any.
     is_period = np.minimum.accumulate(correlation[:, lags], axis=1) < 0
     periodic = (correlation[:, lags] * is_period * taper[0] / taper[lags]).max(axis=1)
     return np.asarray(periodic > _PERIODIC * correlation[:, 0])
+
+
+@functools.cache
+def _pitch_window(half: int) -> tuple[Floats, Floats]:
+    """With its own autocorrelation."""
+    window = np.hanning(2 * half).astype(np.float32)
+    return window, np.fft.irfft(np.abs(np.fft.rfft(window, 4 * half)) ** 2)
 
 
 def phrases(speech: Speech) -> list[Phrase]:

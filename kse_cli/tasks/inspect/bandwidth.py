@@ -26,7 +26,7 @@ def spectrum(audio: Floats) -> Floats:
     """The mean power of (channels, frames), times its length, from some of its frames."""
     if audio.shape[1] < 2 * _BINS:
         return np.zeros(_BINS)
-    step = max(_BINS, audio.shape[1] // _FRAMES)
+    step = max(4 * _BINS, audio.shape[1] // _FRAMES)
     frames = sliding_window_view(audio, 2 * _BINS, axis=1)[:, ::step]
     power = np.abs(np.fft.rfft(frames * _window())[..., :_BINS]) ** 2
     return np.asarray(power.mean(axis=(0, 1), dtype=float) * audio.shape[1])
@@ -38,13 +38,13 @@ def end_hz(power: Floats, rate: int) -> int | None:
         return None
     highest_above = np.maximum.accumulate(power[::-1])[::-1]
     step = rate / (2 * _BINS)
-    for past in range(max(16, round(_LOWEST_HZ / step)), _BINS - 4):
-        edge = past - max(6, round(_WIDTH * past))
-        shelf = np.sort(power[edge - 4 : edge + 1])[2]  # a median, as a whine is no shelf
-        if shelf > _CLIFF * highest_above[past]:
-            last = edge + np.argmax(power[edge:] < shelf / 100)
-            return 100 * round(float(last) * step / 100)
-    return rate // 2
+    past = np.arange(max(16, round(_LOWEST_HZ / step)), _BINS - 4)
+    edges = past - np.maximum(6, np.rint(_WIDTH * past).astype(int))
+    shelves = np.sort(power[edges[:, None] - np.arange(5)])[:, 2]  # medians: a whine is no shelf
+    if not len(cliffs := np.flatnonzero(shelves > _CLIFF * highest_above[past])):
+        return rate // 2
+    edge, shelf = edges[cliffs[0]], shelves[cliffs[0]]
+    return 100 * round(float(edge + np.argmax(power[edge:] < shelf / 100)) * step / 100)
 
 
 def source_rate(end: int, rate: int, is_lossy: bool) -> int | None:

@@ -39,14 +39,12 @@ class Talk:
         kept, removed = np.vdot(gain * gain, power), np.vdot(rest * rest, rest * power)
 
         low = Stft(min(stft.hop, BINS - 1))
-        band, frames = spectra[..., : low.hop + 1], spectra.shape[1]
+        band, frames, step = spectra[..., : low.hop + 1], spectra.shape[1], stft.hop / rate
         voice = low.inverse(band, (frames - 1) * low.hop, gain[:, : low.hop + 1])
         speech = Speech.of(voice, min(rate, 16000), voice_power(band))
-
-        step = stft.hop / rate
         by_level = Counter[int]()
-        for phrase in phrases(speech):
-            decibels = round(10 * math.log10(phrase.power * low.hop / stft.hop * level**2))
+        for phrase in phrases(speech) if frames * step >= 2 * _TURN_SECONDS else ():
+            decibels = round(10 * math.log10(phrase.power * level**2))
             by_level[decibels] += round((phrase.frames.stop - phrase.frames.start) * step * 1000)
         seconds = _spoken_frames(speech) * step
         return cls(float(kept) * level**2, float(removed) * level**2, seconds, by_level)
@@ -76,5 +74,5 @@ class Talk:
 
 def _spoken_frames(speech: Speech) -> int:
     heard = speech.is_heard & (speech.power > _SPOKEN_LEVEL)
-    words = around(around(heard, _SHORTEST_WORD).all(axis=1), _SHORTEST_WORD).any(axis=1)
-    return int(around(around(words, _WITHIN_WORD).any(axis=1), _WITHIN_WORD).all(axis=1).sum())
+    words = around(around(heard, _SHORTEST_WORD).all(axis=0), _SHORTEST_WORD).any(axis=0)
+    return int(around(around(words, _WITHIN_WORD).any(axis=0), _WITHIN_WORD).all(axis=0).sum())
