@@ -64,7 +64,8 @@ class _Originals:
             raise UsageError(
                 f"{path}: it is an input, and inputs are never written to; choose another output"
             )
-        if os.path.isfile(path) and (self._is_source(path) or self._is_namesake(path)):
+        is_filled = os.path.isfile(path) and os.path.getsize(path) > 0
+        if is_filled and (self._is_source(path) or self._is_namesake(path)):
             raise UsageError(
                 f"{path}: it looks like the original of an input, and originals are never written "
                 "to; give the original as the input, or choose another output with -o"
@@ -80,7 +81,7 @@ class _Originals:
 
     def _is_namesake(self, path: str) -> bool:
         """Whether an input has the name that kse would give to this recording's result."""
-        for spelling in {path, os.path.realpath(path)} if os.path.islink(path) else {path}:
+        for spelling in _with_its_target(path):
             folder, name = os.path.split(spelling)
             names = {folded(name), folded(os.path.splitext(name)[0])}
             home = self._about_folder(folder)[0]
@@ -108,6 +109,10 @@ class _Originals:
                 if not records.is_ours(file):
                     yield "read", identity(file)
             return
+        for spelling in _with_its_target(path):
+            yield from self._signs_of_origin(spelling)
+
+    def _signs_of_origin(self, path: str) -> Iterator[tuple[Hashable, ...]]:
         folder, name = os.path.split(path)
         home, unmarked_homes, has_records = self._about_folder(folder)
         stems = [folded(os.path.splitext(name)[0])]
@@ -120,6 +125,15 @@ class _Originals:
             if made.source != made.result:  # silence, for one, comes out as it went in
                 self._digest_sizes.add(len(made.source))
                 yield "source", made.source
+
+
+def behind(stream: str) -> str | None:
+    """The file that the shell has put in place of "stdin" or "stdout", for `protect`."""
+    return path if os.path.isfile(path := f"/dev/{stream}") else None
+
+
+def _with_its_target(path: str) -> list[str]:
+    return [path, os.path.realpath(path)] if os.path.islink(path) else [path]
 
 
 def _about_folder(folder: str) -> tuple[Identity | None, set[Identity], bool]:
@@ -148,7 +162,7 @@ def _check_report(path: str) -> None:
 
 
 def _has_audio_name(path: str) -> bool:
-    names = map(os.path.basename, (path, os.path.realpath(path)))
+    names = map(os.path.basename, _with_its_target(path))
     return any(is_audio(name) or extension(name) in HEADERLESS for name in names)
 
 

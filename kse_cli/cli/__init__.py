@@ -11,6 +11,7 @@ from kse_cli.cli import console, interrupts
 from kse_cli.cli.compare import compare
 from kse_cli.cli.enhance.command import enhance
 from kse_cli.cli.evaluate import evaluate
+from kse_cli.cli.inspect import inspect
 from kse_cli.cli.methods import methods
 from kse_cli.cli.mix import mix
 from kse_cli.cli.sweep import sweep
@@ -35,7 +36,7 @@ class _Root(click.Group):
 
 @click.group(
     cls=_Root,
-    commands=[enhance, evaluate, compare, mix, sweep, methods],
+    commands=[enhance, inspect, evaluate, compare, mix, sweep, methods],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, "--version", prog_name="kse", message="%(prog)s %(version)s")
@@ -45,6 +46,7 @@ def kse() -> None:
     \b
       kse enhance noisy.wav cleaned.wav
       kse enhance corpus/ cleaned/
+      kse inspect corpus/ -o facts.csv
       kse evaluate clean/ cleaned/ -o scores.csv
     """
 

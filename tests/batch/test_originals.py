@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,7 +11,7 @@ import pytest
 from kse_cli import atomic
 from kse_cli.batch import originals
 from kse_cli.errors import UsageError
-from tests.support import kse, recordings, write
+from tests.support import COMMAND, kse, recordings, write
 
 
 @pytest.fixture
@@ -81,6 +83,22 @@ def test_under_any_name_an_original_is_known_by_the_record(command, make):
     os.rename("raw", "renamed")
     assert "looks like the original" in refused("enhance done renamed --overwrite")
     assert "looks like the original" in refused("mix done renamed --snr 0 --overwrite")
+
+
+def test_an_original_is_known_through_a_link_to_its_result(make):
+    make("talk.wav")
+    kse("enhance", "talk.wav", "done.wav")
+    link("latest.wav", "done.wav")
+    assert "looks like the original" in refused("enhance latest.wav talk.wav --overwrite")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/stdin to lead to its file")
+@pytest.mark.parametrize("line", ["- a.wav --overwrite <a.wav", "a.wav - >>a.wav"])
+def test_a_redirection_does_not_hide_an_input(line, make):
+    make("a.wav")
+    before = everything()
+    assert subprocess.run(["sh", "-c", f'"$@" enhance {line}', "sh", *COMMAND]).returncode == 2
+    assert everything() == before
 
 
 def test_what_only_resembles_an_original_can_be_made_again(make):

@@ -10,7 +10,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from kse_cli.audio.formats import is_audio
 from kse_cli.batch.lists import forms
@@ -38,8 +38,25 @@ class Entry(NamedTuple):
     subfolder: str = ""  # of the list's folder, in which `name` starts
 
 
+class _Cursor(io.RawIOBase):
+    """A position of its own in a file that others read meanwhile."""
+
+    def __init__(self, file: BinaryIO, position: int) -> None:
+        self._file, self._position = file, position
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._file.seek(self._position)
+        data = self._file.read(len(buffer))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+
 class FileList:
-    """Can be gone through many times, though only once at a time."""
+    """Can be gone through many times, and several at once."""
 
     def __init__(self, path: str, copy: BinaryIO) -> None:
         self.path = path if path != "-" and os.path.isfile(path) else None  # None is a pipe
@@ -71,8 +88,7 @@ class FileList:
         """Tells it from other lists of its name: by where it is, or for a pipe by what it says."""
         if self.path:
             return hashlib.sha256(os.fsencode(os.path.realpath(self.path))).hexdigest()
-        self._copy.seek(0)
-        return hashlib.file_digest(self._copy, "sha256").hexdigest()  # type: ignore[arg-type]
+        return hashlib.file_digest(_Cursor(self._copy, 0), "sha256").hexdigest()
 
     def at(self, entry: Entry | forms.Row) -> str:
         """Begins a message."""
@@ -109,19 +125,17 @@ class FileList:
 
     def _lines(self) -> Iterator[str]:
         """With their ends."""
-        # A reader of its own can be dropped half way without closing the copy.
-        with open(self._copy.fileno(), "rb", closefd=False) as shared:
-            shared.seek(len(self._bom.encode(self._encoding)))
-            text = io.TextIOWrapper(shared, self._encoding, self._errors, newline="")
-            if not self._nul:
-                yield from text
-                return
-            rest = ""
-            while piece := text.read(_HEAD_BYTES):
-                *whole, rest = (rest + piece).split("\0")
-                yield from (name + "\0" for name in whole)
-            if rest.strip():
-                yield rest
+        reader = io.BufferedReader(_Cursor(self._copy, len(self._bom.encode(self._encoding))))
+        text = io.TextIOWrapper(reader, self._encoding, self._errors, newline="")
+        if not self._nul:
+            yield from text
+            return
+        rest = ""
+        while piece := text.read(_HEAD_BYTES):
+            *whole, rest = (rest + piece).split("\0")
+            yield from (name + "\0" for name in whole)
+        if rest.strip():
+            yield rest
 
     def _check_text(self, head: bytes) -> None:
         if is_audio(self.title) or head.startswith(_AUDIO):
@@ -147,7 +161,7 @@ def opened(path: str) -> Iterator[FileList]:
         raise UsageError("'--list -' reads stdin, which is a terminal; pipe a list in")
     if os.path.isdir(path):
         raise UsageError(f"{path}: it is a folder, not a list; leave out --list")
-    with tempfile.TemporaryFile(buffering=0) as copy:
+    with tempfile.TemporaryFile() as copy:
         try:
             with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as f:
                 shutil.copyfileobj(f, copy)

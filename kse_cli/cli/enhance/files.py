@@ -36,9 +36,11 @@ def of_paths(paths: tuple[str, ...], options: Options) -> int:
     with streams.spooled(request, choices.file_format) as spooled:
         plan = Plan.of(spooled, choices)
         _check_extras(spooled, plan, options)
+        stdin = originals.behind("stdin") if spooled.piped else None
+        named = originals.behind("stdout") if request.output == "-" else request.output
         originals.protect(
-            [*plan.reads, options.config, options.clean, options.noise],
-            [*(job.output for job in plan.jobs), spooled.output, options.removed],
+            [*plan.reads, stdin, options.config, options.clean, options.noise],
+            [*(job.output for job in plan.jobs), named, options.removed],
             [options.plot, options.report],
         )
         stranger = options.overwrite and _stranger_in_the_way(request)
@@ -81,7 +83,8 @@ def of_list(options: Options) -> int:
 
     with lists.opened(options.file_list) as entries:
         plan = ListPlan(entries, options.output, choices, bool(options.scheduler))
-        plan.protect([options.config, options.clean, options.noise], options.report)
+        source = entries.path or originals.behind("stdin")
+        plan.protect([source, options.config, options.clean, options.noise], options.report)
         workers = Workers(options.jobs, options.scheduler)
         with (
             summary.reporting(options.report),

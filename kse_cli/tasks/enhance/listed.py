@@ -50,7 +50,7 @@ class ListPlan:
 
     def protect(self, more_reads: Iterable[str | None], report: str | None) -> None:
         originals.protect(
-            itertools.chain([self._entries.path], more_reads, self._reads()),
+            itertools.chain(more_reads, self._reads()),
             itertools.chain([self.new_list], (item.output for item in self._items())),
             [report],
         )

@@ -102,6 +102,12 @@ def test_a_piped_find_resumes_though_it_takes_in_the_outputs():
     assert list(Path("out").rglob("*.flac")) == [Path("out/corpus/a.flac")]
 
 
+def test_an_input_is_safe_at_the_far_end_of_a_long_list():
+    write("corpus/x/a.flac", [0.5])  # in the way of the first line
+    text = "a.flac\n" + "#\n" * 50_000 + "a.wav\nx/a.wav"
+    assert "it is an input" in enhance(text, "--overwrite", into="corpus/x", status=2)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
