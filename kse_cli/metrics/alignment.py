@@ -80,8 +80,8 @@ def matched_in_mono(
     A beamformer's output is the speech at one microphone, of which the reference's mix would be a
     comb-filtered copy. So a mono estimate meets the one channel that it follows, if there is one.
     """
-    mixes = (mono_mix(x)[:, None] for x in (reference, estimate))
-    closest, scored = matched(*mixes, rate, align), "the mono mixes"
+    closest = matched(mono_mix(reference)[:, None], mono_mix(estimate)[:, None], rate, align)
+    scored = "the mono mixes"
     if estimate.shape[1] == 1:
         for channel, samples in enumerate(reference.T, 1):
             if samples.any():
@@ -95,4 +95,5 @@ def matched_in_mono(
 def _unexplained(reference: Floats, estimate: Floats) -> float:
     """The share of the estimate's power that no positive gain on the reference accounts for."""
     powers = np.vdot(reference, reference) * np.vdot(estimate, estimate)
-    return float(1 - max(np.vdot(reference, estimate), 0) ** 2 / powers) if powers else 1
+    overlap = max(float(np.vdot(reference, estimate)), 0)
+    return 1 - overlap**2 / float(powers) if powers else 1

@@ -54,8 +54,8 @@ def ranking(table: Table) -> Chart | None:
     for column, axes in enumerate(panels):
         for lines, first, face in ((ranked, 0, _COLOURS[0]), (ceilings, len(ranked), "white")):
             values, margins = _with_margins([means[column] for *_, means in lines])
-            style = {"marker": "o", "linestyle": "", "color": _COLOURS[0], "markerfacecolor": face}
-            axes.errorbar(values, first + np.arange(len(lines)), xerr=margins, **style, **_BARS)
+            heights = first + np.arange(len(lines))
+            axes.errorbar(values, heights, xerr=margins, fmt="o", c=_COLOURS[0], mfc=face, **_BARS)
         if ceilings:
             axes.axhline(len(ranked) - 0.5, color="black", linewidth=0.7, linestyle="--")
         axes.set_xlabel(heading_of(table.columns[column]))
@@ -81,8 +81,8 @@ def curves(wanted: Curves, metrics: Sequence[str]) -> Chart | None:
     for metric, axes in zip(metrics, panels, strict=True):
         lines: list[Any] = []
         for groups, style in zip(points.values(), _styles(list(points)), strict=True):
-            means = [Mean.of(rows, metric) for rows in groups.values()]
-            lines.append(axes.errorbar(list(groups), *_with_margins(means), **style, **_BARS))
+            means, margins = _with_margins([Mean.of(rows, metric) for rows in groups.values()])
+            lines.append(axes.errorbar(list(groups), means, margins, **style, **_BARS))
         axes.set_xlabel(_literal(wanted.axis))
         axes.set_ylabel(heading_of(metric))
         if words:

@@ -118,6 +118,16 @@ def test_systems_of_one_name_with_suffixes_of_their_own(trees):
     assert means("files") == {"a/out": 4, "b/out": 4}
 
 
+def test_the_dns_challenges_names(here, clean, noisy, no_report):
+    for number in (7, 70):
+        write(f"clean/clean_fileid_{number}.wav", clean[SPOKEN] / number)
+        write(f"noisy/book_fan_snr5_fileid_{number}.wav", noisy[SPOKEN] / number)
+        write(f"ours/enhanced_fileid_{number}.wav", (clean + noisy)[SPOKEN] / 2 / number)
+    kse("compare", "clean", "ours", "--noisy", "noisy", *OPTIONS)
+    assert means("files") == {"ours": 2, "unprocessed": 2}
+    assert means()["ours"] - means()["unprocessed"] == pytest.approx(6, abs=0.3)
+
+
 def test_with_no_reference_every_path_is_a_system(here, no_report):
     kse("compare", "--no-reference", "noisy.wav", "clean.wav", "-o", "versus", "-j1")
     assert list(means("dnsmos_ovrl")) == ["clean.wav", "noisy.wav"]

@@ -231,7 +231,7 @@ def test_each_point_of_a_curve_is_a_row_of_the_table(speech, monkeypatch):
     [figure] = (chart.figure for chart in pages[0]["charts"] if chart.name == "max_attenuation")
     axes, names = figure.axes[0], [text.get_text() for text in figure.legends[0].texts]
     assert names == ["MMSE oracle_noise=false", "MMSE oracle_noise=true (oracle)"]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Max attenuation", "SNR (dB)")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Max attenuation (dB)", "SNR (dB)")
     lines = [bars.lines[0] for bars in axes.containers]
     for line, known in zip(lines, ("false", "true"), strict=True):
         rows = [snrs[f"MMSE max_attenuation={x} oracle_noise={known}"] for x in (2, 12)]
