@@ -50,7 +50,8 @@ def sheets(ranking: Ranking) -> list[Sheet]:
     rows = next(iter(ranking.counted.values()))
     columns, groups = _laid_out(rows)
     by = "condition" if all(snr_of(row) is None for row in rows) else "noise and input SNR"
-    remarks = [f"Means of {len(rows)} files in all. The best of each group is in bold."]
+    remarks = [f"Means of {len(rows)} files in all."] if len(rows) > 1 else []
+    remarks.append("The best of each group is in bold.")
     if measured := any(map(_is_measured, rows)):
         remarks.append(f"Where no folder states the SNR, it is measured, to {_STEP_DB} dB.")
     if ranking.ceilings:

@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import soxr
 from scipy import stats
 
 from kse_cli.metrics.names import DNSMOS
-from tests.support import RATE, kse, table, write
+from tests.support import RATE, kse, start, table, write
 
 
 @pytest.fixture
@@ -76,6 +77,14 @@ def test_a_report_never_lands_on_an_input_or_another_report(here):
     assert "never written to" in kse(*pair, "-o", "reference.dat", status=2).err
     assert "two reports" in kse(*pair, "-o", "same", "--html", "./same", status=2).err
     assert "argument is empty" in kse(*pair, "-o", "", status=2).err
+
+
+def test_the_csv_is_written_though_the_reader_has_gone(here, noisy):
+    write("word.wav", noisy[9000:12000])
+    process = start("evaluate", "word.wav", "word.wav", "-o", "s.csv", stdout=subprocess.PIPE)
+    process.stdout.close()
+    said = process.stderr.read()
+    assert (process.wait(), "Traceback" in said, len(table("s.csv"))) == (0, False, 1)
 
 
 def test_a_linked_or_private_report_stays_so(here):

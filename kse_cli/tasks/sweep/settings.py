@@ -16,6 +16,7 @@ from kse_cli.reports.tables import UNPROCESSED
 from kse_cli.spelling import spelt, with_keys_spelt
 
 MOST_SETTINGS = 10_000
+_ORACLE = " (oracle)"
 
 
 class Entry(NamedTuple):
@@ -39,7 +40,7 @@ class Setting(NamedTuple):
 
     @property
     def title(self) -> str:
-        return f"{self.label} (oracle)" if self.oracle else self.label
+        return self.label.removesuffix(_ORACLE) + _ORACLE if self.oracle else self.label
 
 
 class Point(NamedTuple):
@@ -95,7 +96,7 @@ def expand(entries: Sequence[Entry], grid: dict[str, list[Any]], referenced: boo
             own = Setting(labelled(name, values), method, referenced and method.uses_clean)
             first = first_of.setdefault(method, own)
             setting = own if entry.label else first  # what has a label always has a row
-            if settings.setdefault(setting.label, setting) != setting:
+            if settings.setdefault(setting.label.removesuffix(_ORACLE), setting) != setting:
                 raise UsageError(
                     f"two rows would be called '{setting.label}'; give one another name with "
                     "'label:' in an experiment file, or rename its config"
