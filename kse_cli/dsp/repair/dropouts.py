@@ -3,7 +3,7 @@
 import numpy as np
 
 from kse_cli.arrays import Flags, Floats, Ints
-from kse_cli.dsp.repair import models, smoother, spans
+from kse_cli.dsp.repair import bridging, models, spans
 
 _LONGEST_SECONDS = 0.065  # three packets of 20 ms, and a little
 _SHORTEST_SECONDS = 0.0004  # a shorter one is a click
@@ -12,11 +12,8 @@ _NEAR_SECONDS = 0.005
 _ABRUPT = 0.05  # the power at an edge to that near it; a gate or an editor's fade gives less
 _ODDS = 25  # in nats, against a sound that is rounded to one value for so long by chance
 _FAINTEST = 1e-7  # the power at an edge to that of the recording
-_FADE_SECONDS = 0.005
-
 _ROUNDS = 2
-_CONTEXT_SECONDS = 0.032  # on each side
-_ORDER_SECONDS = 0.016  # a period of the lowest voices
+_FADE_SECONDS = 0.005
 
 
 def find(samples: Floats, rate: int) -> Ints:
@@ -59,7 +56,9 @@ def mend(samples: Floats, rate: int, holes: Flags | None = None) -> tuple[Ints, 
     short = spans.lengths(cuts) <= rate * _LONGEST_SECONDS
     for _ in range(_ROUNDS):
         for start, stop in cuts[short]:
-            samples[start:stop] = _bridge(samples, rate, start, stop)
+            samples[start:stop] = bridging.bridge(samples, rate, start, stop)
+    for start, stop in cuts[short]:
+        bridging.fill_out(samples, rate, start, stop)
     fade_beside(samples, rate, cuts[~short])
     return cuts[short], cuts[~short]
 
@@ -70,10 +69,3 @@ def fade_beside(samples: Floats, rate: int, silences: Ints) -> None:
     for start, stop in silences:
         for outward in (samples[:start][::-1][:size], samples[stop:][:size]):
             outward[:] = samples[start] + (outward - samples[start]) * rising[: len(outward)]
-
-
-def _bridge(samples: Floats, rate: int, start: int, stop: int) -> Floats:
-    context, order = round(rate * _CONTEXT_SECONDS), round(rate * _ORDER_SECONDS)
-    taps, _ = models.fit(smoother.excerpt(samples, start - context, stop + context), order)
-    errors = models.errors(smoother.excerpt(samples, start - order, stop + order), taps)
-    return samples[start:stop] + smoother.run_correction(errors, taps)

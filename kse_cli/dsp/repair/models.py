@@ -29,6 +29,13 @@ def errors(frame: Floats, taps: Floats) -> Floats:
     return out
 
 
+def moving_mean(values: Floats, size: int) -> Floats:
+    """Centred, with zeros beyond the ends."""
+    padded = np.zeros(len(values) + size - 1)
+    padded[size // 2 :][: len(values)] = values
+    return errors(padded, np.full(size, 1 / size))
+
+
 @functools.lru_cache(64)
 def sine(size: int) -> Floats:
     return np.sin(np.pi * (np.arange(size) + 0.5) / size)

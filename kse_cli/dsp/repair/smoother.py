@@ -39,10 +39,8 @@ def refined(
         taps, variance = models.fit(frame[order:-order], order)
         errors = models.errors(frame, taps)
         # Speech is driven in pulses, and is far more predictable between them.
-        spread = models.errors(
-            excerpt(errors**2, -(pulse // 2), len(errors) + (pulse - 1) // 2), np.ones(pulse)
-        )
-        weights = (spread / (pulse * variance) + _QUIETEST) ** -_TRUST / variance
+        spread = models.moving_mean(errors**2, pulse)
+        weights = (spread / variance + _QUIETEST) ** -_TRUST / variance
         at = places[inside] - start
         now = frame[at + order]
         step = correction(errors, weights, taps, at, means[inside] - now, precisions[inside])
