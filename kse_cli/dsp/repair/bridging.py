@@ -6,12 +6,15 @@ So the glide of the pitch and the change of level are taken out first, and put b
 
 import numpy as np
 
-from kse_cli.arrays import Floats
+from kse_cli.arrays import Floats, Ints
 from kse_cli.dsp.repair import models, smoother
 
-_ORDER_SECONDS = 0.018  # more than a period of the lowest voices
+# In seconds, a model's length and the sound on each side that it is fitted to. Their errors
+# differ, so the mean of their estimates is better than any one.
+_SHAPES = [(0.018, 0.028), (0.011, 0.02), (0.018, 0.045)]
+_ROUGH_SECONDS = 0.002  # the shortest model of a first estimate
 _PERIOD_SECONDS = 0.0025, 0.016
-_CONTEXT_SECONDS = 0.028  # on each side, for the model and the pitch
+_CONTEXT_SECONDS = 0.028  # on each side, for the pitch and the first estimate
 _LEVEL_SECONDS = 0.012
 _LEVEL_SHARE = 0.7  # of the change in dB that is taken out
 _GLIDES = np.linspace(0.86, 1.14, 29)  # the period after a gap, to that before it
@@ -21,9 +24,22 @@ _BAND_HZ = 300
 _LIFT, _MOST_LIFT = 0.8, 2.5  # the share of a band's loss in dB that is made good, and its limit
 
 
-def bridge(samples: Floats, rate: int, start: int, stop: int) -> Floats:
-    """A better estimate of samples[start:stop], under a model that is fitted across them."""
-    context, order = round(rate * _CONTEXT_SECONDS), round(rate * _ORDER_SECONDS)
+def fill(samples: Floats, rate: int, gaps: Ints) -> None:
+    """In place. Each step goes through all the gaps, as one may lie in another's context."""
+    for start, stop in gaps:  # a model longer than the gap would learn that it is empty
+        order = min(max((stop - start) / rate, _ROUGH_SECONDS), _SHAPES[0][0])
+        samples[start:stop] = _bridge(samples, rate, start, stop, [(order, _CONTEXT_SECONDS)])
+    for start, stop in gaps:
+        samples[start:stop] = _bridge(samples, rate, start, stop, _SHAPES)
+    for start, stop in gaps:
+        _fill_out(samples, rate, start, stop)
+
+
+def _bridge(
+    samples: Floats, rate: int, start: int, stop: int, shapes: list[tuple[float, float]]
+) -> Floats:
+    """The mean of the estimates under models that are fitted across the gap as it is now."""
+    context = round(rate * _CONTEXT_SECONDS)
     margin, length = 2 * context, stop - start
     frame = smoother.excerpt(samples, start - margin, stop + margin)
     times = np.arange(len(frame)) - (len(frame) - 1) / 2
@@ -36,14 +52,18 @@ def bridge(samples: Floats, rate: int, start: int, stop: int) -> Floats:
         warped = np.expm1(slope * times) / slope  # the time in which the pitch is steady
         frame = _at(frame, np.interp(times, warped, times) - times[0])
         first, last = np.searchsorted(times, warped[[first - 1, last]]) + np.array([-1, 1])
-    taps, _ = models.fit(frame[first - context : last + context], order)
-    errors = models.errors(frame[first - order : last + order], taps)
-    frame[first:last] += smoother.run_correction(errors, taps)
+
+    steps = []
+    for order, reach in np.rint(np.multiply(shapes, rate)).astype(int):
+        taps, _ = models.fit(frame[first - reach : last + reach], order)
+        errors = models.errors(frame[first - order : last + order], taps)
+        steps.append(smoother.run_correction(errors, taps))
+    frame[first:last] += np.mean(steps, axis=0)
     gap = slice(margin, margin + length)
     return (_at(frame, warped[gap] - times[0]) if slope else frame[gap]) * levels[gap]
 
 
-def fill_out(samples: Floats, rate: int, start: int, stop: int) -> None:
+def _fill_out(samples: Floats, rate: int, start: int, stop: int) -> None:
     """Give a bridged gap the spectrum of its sides, in place.
 
     What cannot be predicted dies away in a bridge, which is heard as a dip. So each band is

@@ -12,7 +12,6 @@ _NEAR_SECONDS = 0.005
 _ABRUPT = 0.05  # the power at an edge to that near it; a gate or an editor's fade gives less
 _ODDS = 25  # in nats, against a sound that is rounded to one value for so long by chance
 _FAINTEST = 1e-7  # the power at an edge to that of the recording
-_ROUNDS = 2
 _FADE_SECONDS = 0.005
 
 
@@ -54,11 +53,7 @@ def mend(samples: Floats, rate: int, holes: Flags | None = None) -> tuple[Ints, 
     if holes is not None:
         cuts = spans.merged(np.concatenate([cuts, spans.of(holes)]))
     short = spans.lengths(cuts) <= rate * _LONGEST_SECONDS
-    for _ in range(_ROUNDS):
-        for start, stop in cuts[short]:
-            samples[start:stop] = bridging.bridge(samples, rate, start, stop)
-    for start, stop in cuts[short]:
-        bridging.fill_out(samples, rate, start, stop)
+    bridging.fill(samples, rate, cuts[short])
     fade_beside(samples, rate, cuts[~short])
     return cuts[short], cuts[~short]
 
