@@ -36,9 +36,9 @@ class Headed(click.Command):
     groups: dict[str, list[click.Parameter]]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        groups = {**self.groups, "Help": [self.get_help_option(ctx)]}
+        groups = self.groups | {"Help": list(filter(None, [self.get_help_option(ctx)]))}
         for heading, options in groups.items():
-            records = (option.get_help_record(ctx) for option in options if option)
+            records = (option.get_help_record(ctx) for option in options)
             with formatter.section(heading):
                 # Names of one width, so that the groups line up.
                 rows = [(names.ljust(_NAMES_WIDTH), text) for names, text in filter(None, records)]

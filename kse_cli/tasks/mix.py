@@ -84,7 +84,8 @@ def earlier_outputs(output: str) -> list[str]:
     folder = output if os.path.isdir(output) else os.path.dirname(output)
     rows = earlier_rows(os.path.join(folder, MANIFEST), overwrite=True)
     names = (name for row in rows for name in (row["file"], row["file"].removeprefix("'")))
-    return [output] * os.path.isdir(output) + [os.path.join(folder, name) for name in names]
+    files = [os.path.join(folder, name) for name in names]
+    return [output, *files] if os.path.isdir(output) else files
 
 
 def write_manifest(

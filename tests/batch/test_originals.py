@@ -169,7 +169,9 @@ def test_two_files_of_one_spelling_are_both_cleaned(make):
     make("a.wav", "far/a.wav", "far/deep/b.wav")
     link("link", "far/deep")
     assert "2 done" in kse("enhance", "a.wav", "link/../a.wav", "-o", "out").err
-    assert len(set(recordings("out").values())) == 2
+    Path("list").write_text("a.wav\nlink/../a.wav")
+    assert "2 done" in kse("enhance", "--list", "list", "-o", "listed").err
+    assert len(set(recordings("out").values()) & set(recordings("listed").values())) == 2
 
 
 def test_two_inputs_do_not_meet_through_a_link(make):

@@ -8,7 +8,11 @@ import numpy as np
 import pytest
 
 from kse_cli import __version__, enhance, methods
+from kse_cli.cli.enhance import settings
+from kse_cli.cli.enhance.command import enhance as enhance_command
+from kse_cli.cli.enhance.options import Options
 from kse_cli.engine import segments
+from kse_cli.methods.config import as_dict
 from tests.support import COMMAND, METHODS, RATE, kse, read, recordings, snr, table, write
 
 
@@ -110,6 +114,12 @@ def test_two_inputs_never_share_an_output(here, noisy):
         ("noisy.wav out.wav --raw-rate 8000 --raw-type ulaw", "Did you mean 'mulaw'"),
         ("noisy.wav out.wav --keep-picture", "drop the flag"),
         ("noisy.wav out.wav -m subband-kf --dereverb", "subband-kf cannot take out echo"),
+        ("noisy.wav out.wav --keep 2:1", "--keep 2:1: give a span"),
+        ("noisy.wav out.wav --excerpt soon", "--excerpt soon: give a span"),
+        ("noisy.wav out.wav --latency 200", "is for --live"),
+        ("noisy.wav out.wav --live --loudness -16", "measures the whole recording"),
+        ("noisy.wav --live", "one stream and its output"),
+        ("", "Missing argument"),
         ("noisy.wav clean.wav out/", "with -o"),
         ("noisy.wav clean.wav -o out.wav", "give a folder"),
         ("noisy.wav - -o out", "one input and its output"),
@@ -135,6 +145,27 @@ def test_dereverb_is_a_setting(here, monkeypatch):
     kse("enhance", "noisy.wav", "out.wav", "-m", "dry", "--dereverb")
     assert not read("out.wav").any()
     assert "1 skipped" in kse("enhance", "noisy.wav", "out.wav", "--set=dereverb=true").err
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("--repair --beamform", {"repair": True, "beamform": True, "level_talkers": False}),
+        ("--repair --set repair=hum --level-talkers", {"repair": "hum", "level_talkers": True}),
+        ("--keep 0:1 --keep 0:02-0:03", {"keep": "0-1+2-3", "repair": False}),
+    ],
+)
+def test_the_flags_of_the_stages_are_settings(flags, expected):
+    given = enhance_command.make_context("enhance", flags.split()).params
+    del given["paths"]
+    assert as_dict(settings.method(Options(**given))).items() >= expected.items()
+
+
+def test_an_excerpt_does_not_take_the_name_of_the_whole(here):
+    kse("enhance", "noisy.wav", "--excerpt", "1:2")
+    assert len(read("noisy.excerpt.wav")) == RATE
+    assert "1 done" in kse("enhance", "noisy.excerpt.wav", "noisy.wav").err  # as *.wav gives them
+    assert os.path.exists("noisy.cleaned.wav")
 
 
 def test_headerless_samples(here, noisy):
@@ -211,6 +242,12 @@ def test_help_loads_nothing_heavy():
     )
     assert "enhance" in imports.stdout
     assert "numpy" not in imports.stderr
+
+
+def test_help_has_every_option_under_a_heading_and_the_everyday_ones_first():
+    text = kse("enhance", "--help").out
+    assert all(name in text for option in enhance_command.params[1:] for name in option.opts)
+    assert text.index("Everyday:") < text.index("--loudness") < text.index("What to clean:")
 
 
 def test_version_and_completion():

@@ -13,7 +13,7 @@ from kse_cli.batch.discovery import absolute
 
 _CLIPS = "clips"  # Common Voice's lists give bare names of the files in this folder
 _PADDING = " \t\r\n\u00a0\u200b\u202a\u202c\ufeff"  # what copying and joining files leave behind
-_QUOTED = re.compile(r"""(?:"(.*)"|'(.*)'|“(.*)”)""", re.DOTALL)
+_QUOTES = '""', "''", "“”"
 _FILE_URL = re.compile(r"file://(?:localhost)?(?:/(?=[A-Za-z]:))?(.*)")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
@@ -66,7 +66,7 @@ def _spellings(name: str) -> Iterator[str]:
     yield name
     for mend in (
         lambda name: name.strip(_PADDING),
-        lambda name: match[match.lastindex] if (match := _QUOTED.fullmatch(name)) else name,
+        lambda name: name[1:-1] if name[:1] + name[-1:] in _QUOTES else name,
         lambda name: name.removeprefix("'"),  # guards a formula from spreadsheets, in our CSVs too
         lambda name: unquote(match[1]) if (match := _FILE_URL.match(name)) else name,
         _unescaped,

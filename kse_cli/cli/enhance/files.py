@@ -113,13 +113,8 @@ def of_list(options: Options) -> int:
 def _settled(options: Options, output: str | None) -> tuple[Task, Choices]:
     file_format = settings.file_format(options)
     output_format, keep_picture = file_format or extension(output or ""), options.keep_picture
-    if options.excerpt:
-        if keep_picture or output_format in VIDEO:
-            raise UsageError(
-                "--excerpt gives sound alone, since a picture cannot be cut at any time without "
-                "encoding it again; ask for an audio format, like try.wav"
-            )
-        keep_picture = False
+    if options.excerpt and keep_picture is None and output_format not in VIDEO:
+        keep_picture = False  # to try settings, the sound is enough
     task = settings.task(options, output_format)
     clean = settings.reference(options, task.enhancer.method)
     return task, Choices(file_format, keep_picture, clean, task.raw, task.excerpt)

@@ -23,7 +23,7 @@ from kse_cli.tasks.enhance.task import Job
 log = logging.getLogger("kse")
 
 _PART = 10_000  # lines
-_ROOT = "_root"  # holds what lies outside the list's folder, apart from any relative path
+_ROOT, _UP = "_root", "_up"  # stand for "/" and "..", which would lead out of the output folder
 
 
 class _Item(NamedTuple):
@@ -144,20 +144,21 @@ class ListPlan:
         whole = absolute(entry.path)
         if whole.startswith(self._inside) and records.is_ours(entry.path):
             return None
-        name = _place(entry.name, whole, self._entries.folder)
+        name = _place(entry.name, entry.path, self._entries.folder)
         if extension(name) != (suffix := self._choices.suffix(entry.path, warn)):
             name = f"{name}.{suffix}"  # a.mp3 and a.flac may both be listed, here or in any shard
         output = os.path.join(self._folder, entry.subfolder, name)
         return _Item(whole if self._for_cluster else entry.path, name, output)
 
 
-def _place(name: str, whole: str, home: str) -> str:
+def _place(name: str, path: str, home: str) -> str:
     """Where a file goes under the output folder, by its own path alone."""
     name = name.replace(os.sep, "/")
     if not (name.startswith("/") or os.path.splitdrive(name)[0]):
-        if os.pardir not in name.split("/"):
-            return posixpath.normpath(name)
-        if whole.startswith(inside := os.path.join(os.path.realpath(home), "")):
-            return whole.removeprefix(inside).replace(os.sep, "/")
-    drive, rest = os.path.splitdrive(whole)
+        plain = posixpath.normpath(name)
+        if os.pardir not in name:
+            return plain
+        if identity(os.path.join(home, plain)) == identity(path):  # not so for link/../a.wav
+            return "/".join(_UP if part == os.pardir else part for part in plain.split("/"))
+    drive, rest = os.path.splitdrive(absolute(path))
     return "/".join([_ROOT, *re.findall(r"[^\\/:?]+", drive), *filter(None, rest.split(os.sep))])

@@ -34,10 +34,9 @@ def test_each_file_has_a_place_in_the_folder_whatever_else_is_listed():
     before = recordings(".")
     enhance("\n".join(lines), "--format", "wav", into="whole")
     assert lengths("whole/list.txt") == [0, 1, 2, 3, 2]
-    *near, far, absolute = Path("whole/list.txt").read_text().splitlines()
-    assert near == ["a.wav", "a.flac.wav", "x/a.wav"]
-    assert far.startswith("_root/")
-    assert Path(absolute).is_relative_to(Path("whole").absolute())
+    *relative, absolute = Path("whole/list.txt").read_text().splitlines()
+    assert relative == ["a.wav", "a.flac.wav", "x/a.wav", "_up/a.wav"]
+    assert Path(absolute).is_relative_to(Path("whole/_root").absolute())
     for number, line in enumerate(lines):
         enhance(line, "--format", "wav", name=f"corpus/shard{number}", into="apart")
         assert lengths(f"apart/shard{number}") == [[0, 1, 2, 3, 2][number]]
