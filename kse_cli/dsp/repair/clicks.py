@@ -16,21 +16,23 @@ from kse_cli.dsp.simd.jit import inline, kernel
 
 _CELL_SECONDS = 0.00025
 _BLOCK_CELLS = 128  # which share a model in the scan
-_SCAN_ORDER = 12
+_BATCH = 32  # blocks
+_SCAN_ORDER = 11
 _LONGEST_SECONDS = 0.002
 _AROUND_SECONDS = 0.012  # on each side, to fit a model to
 _BESIDE_SECONDS = 0.002  # on each side, where the errors must be small
 
 _END_CELLS = 24  # where the recording's own start and end would pass for clicks
-_LEAST_HEIGHT, _SURE_HEIGHT = 6, 25  # of the errors in the scan, against those around
+_LEAST_HEIGHT, _SURE_HEIGHT = 6, 40  # of the errors in the scan, against those around
 
 # How far a click's errors must stand over those beside it. The more clicks are known nearby,
 # the likelier it is that a doubtful one is a click too.
 _SURE_DB = 27
 _NEARBY, _CONTRASTS_DB = (2, 30, 200), (21, 18, 13)
 _NEARBY_SECONDS = 2  # on each side
-_ONSET = 2  # a greater rise across a burst counts against it
+_ONSET, _MOST_ONSET = 2, 30  # a greater rise across a burst counts against it
 _FAINTEST = 1e-2  # of a sure click's power to the recording's
+_SLACK = 10, 3, 1  # by which each look may fall short, as the click still blurs the model
 _PASSES = 4  # in crackle, each uncovers weaker clicks
 _ROUNDS = 2
 
@@ -43,12 +45,12 @@ class Clicks(NamedTuple):
 
 def find(samples: Floats, rate: int) -> Clicks:
     samples = samples.copy()
-    centres, heights = _suspects(samples, rate)
-    faintest = _FAINTEST * np.mean(np.square(samples[::16], dtype=float))
+    faintest = _FAINTEST * float(np.mean(np.square(samples[::16], dtype=float)))
+    centres, heights = _suspects(samples, rate, faintest)
     centres = centres[heights > _SURE_HEIGHT]
     found = _take_off(samples, rate, centres, np.full(len(centres), _SURE_DB), faintest)
     for _ in range(_PASSES if len(found) >= _NEARBY[0] else 0):
-        centres, _ = _suspects(samples, rate)
+        centres, _ = _suspects(samples, rate, faintest / 10)
         starts, reach = np.sort([start for start, _, _ in found]), rate * _NEARBY_SECONDS
         nearby = np.searchsorted(starts, centres + reach) - np.searchsorted(starts, centres - reach)
         centres, nearby = centres[nearby >= _NEARBY[0]], nearby[nearby >= _NEARBY[0]]
@@ -75,18 +77,22 @@ def mend(samples: Floats, rate: int, clicks: Clicks) -> None:
         samples[places] = smoother.refined(samples, rate, places, heard, precisions, turn)
 
 
-def _suspects(samples: Floats, rate: int) -> tuple[Ints, Floats]:
+def _suspects(samples: Floats, rate: int, faintest: float = 0.0) -> tuple[Ints, Floats]:
     """Where the errors of prediction from both sides stand out, and how far; the highest first."""
     cell = max(2, round(rate * _CELL_SECONDS))
     size = cell * _BLOCK_CELLS
     blocks = -(-len(samples) // size)
-    padded = smoother.excerpt(samples, -_SCAN_ORDER, blocks * size + _SCAN_ORDER)
-    energies = np.zeros((2, blocks * _BLOCK_CELLS + 1))
-    window = np.sqrt(models.sine(size))
-    _scan(padded, window, np.empty((2, _SCAN_ORDER + 1)), np.empty(size), energies)
-    both = np.minimum(*(energies[:, :-1] + energies[:, 1:]))
+    window, model = np.sqrt(models.sine(size)), np.empty((2, _SCAN_ORDER + 1))
+    both = np.zeros(blocks * _BLOCK_CELLS)
+    for first in range(0, blocks, _BATCH):  # which stays in the cache
+        last = min(first + _BATCH, blocks)
+        padded = smoother.excerpt(samples, first * size - _SCAN_ORDER, last * size + _SCAN_ORDER)
+        energies = np.zeros((2, (last - first) * _BLOCK_CELLS))
+        _scan(padded, window, model, np.empty(size), energies)
+        np.minimum(*energies, out=both[first * _BLOCK_CELLS : last * _BLOCK_CELLS])
+    both = both[:-1] + both[1:]
     heights = np.zeros(len(both))
-    _peaks(both, heights)
+    _peaks(both, faintest, heights)
     cells = np.flatnonzero(heights > _LEAST_HEIGHT)
     cells = cells[(cells > _END_CELLS) & (cells < len(samples) // cell - _END_CELLS)]
     cells = cells[np.argsort(-both[cells])]
@@ -120,13 +126,15 @@ def _sum_cells(errors: Floats, cell: int, out: Floats) -> None:
 
 
 @kernel
-def _peaks(energies: Floats, heights: Floats) -> None:
+def _peaks(energies: Floats, faintest: float, heights: Floats) -> None:
     """For the highest cell within 1 ms, its ratio to the third lowest of eight within 4 ms.
 
     Each of the eight is the mean of two cells.
     """
     for n in range(17, len(energies) - 17):
         top = energies[n]
+        if top <= faintest:
+            continue
         for k in range(1, 4):
             if energies[n - k] >= energies[n] or energies[n + k] > energies[n]:
                 top = 0
@@ -163,7 +171,7 @@ def _examine(frame: Floats, rate: int, contrast: float) -> tuple[int, Floats]:
     order = min(8 + rate // 1000, 64)
     middle, cleaned, precision = len(frame) // 2, frame, 0.0
     start, stop = middle - longest // 2, middle + longest // 2
-    for turn in range(3):
+    for turn, slack in enumerate(_SLACK):
         taps, variance = models.fit(cleaned, order)
         errors = models.errors(frame, taps)  # errors[n] is that of frame[n + order]
         if turn:
@@ -174,17 +182,21 @@ def _examine(frame: Floats, rate: int, contrast: float) -> tuple[int, Floats]:
         cleaned = frame.copy()
         cleaned[start:stop] -= click
         precision = 1 / (np.mean(click**2) + models.TINY)
+        left = models.errors(cleaned, taps)
+        if slack * _contrast(errors, left, start - order, stop - order, rate) < contrast:
+            return start, click[:0]
+    return start, click
 
-    beside, peak = max(12, round(rate * _BESIDE_SECONDS)), max(2, longest // 4)
-    left = models.errors(cleaned, taps) ** 2
-    first, last = start - order, stop - order
-    top = models.errors(errors[first - peak : last + peak] ** 2, np.ones(peak)).max() / peak
+
+def _contrast(errors: Floats, left: Floats, start: int, stop: int, rate: int) -> float:
+    """The peak of the errors in a span, over those that are left in and beside it once mended."""
+    beside, peak = max(12, round(rate * _BESIDE_SECONDS)), max(2, round(rate * 2 * _CELL_SECONDS))
+    top = models.moving_mean(errors[start : stop + peak] ** 2, peak).max()
     # Medians, which another click hardly moves. That of a Gaussian's square is 0.455.
-    sides = np.sort([left[first - beside : first], left[last : last + beside]])
+    sides = np.sort(np.square([left[start - beside : start], left[stop : stop + beside]]))
     before, after = sides[:, beside // 2] / 0.455 + models.TINY
-    onset = np.clip(after / before / _ONSET, 1, 30)
-    background = max(before, after * onset, left[first : last + peak].mean())
-    return start, click if top > contrast * background else click[:0]
+    onset = min(max(after / before / _ONSET, 1), _MOST_ONSET)
+    return float(top / max(before, after * onset, np.mean(left[start : stop + peak] ** 2)))
 
 
 def _extent(

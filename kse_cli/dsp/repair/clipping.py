@@ -25,15 +25,17 @@ class Clipping(NamedTuple):
 def find(samples: Floats, rate: int) -> Clipping:
     pieces = np.array_split(samples, max(1, round(len(samples) / (rate * _PIECE_SECONDS))))
     ordered = [np.sort(piece) for piece in pieces]
-    above = _beyond(pieces, ordered, rate)
-    below = _beyond([-piece for piece in pieces], [-piece[::-1] for piece in ordered], rate)
-    places, bounds = np.r_[above[0], below[0]], np.r_[above[1], -below[1]]
+    above = _beyond(pieces, ordered, rate, 1)
+    below = _beyond(pieces, [-values[::-1] for values in ordered], rate, -1)
+    places, bounds = np.r_[above[0], below[0]], np.r_[above[1], below[1]]
     order = np.argsort(places)
     return Clipping(places[order], bounds[order], np.where(order < len(above[0]), 1.0, -1.0))
 
 
-def _beyond(pieces: list[Floats], ordered: list[Floats], rate: int) -> tuple[Ints, Floats]:
-    """The places and bounds of what is clipped from above."""
+def _beyond(
+    pieces: list[Floats], ordered: list[Floats], rate: int, side: int
+) -> tuple[Ints, Floats]:
+    """The places and bounds of what is clipped on one side, which is the top of `ordered`."""
     own = [plateaus.highest(values, rate * _FEWEST_BLURRED_SECONDS) for values in ordered]
     found = sorted(filter(None, own))
     if not found:
@@ -43,8 +45,8 @@ def _beyond(pieces: list[Floats], ordered: list[Floats], rate: int) -> tuple[Int
         # A piece with too few samples at a level to tell takes one that it does not pass.
         fitting = (other for other in found if values[-1] <= other.level + 2 * other.blur)
         level, blur = plateau or next(fitting, (np.inf, 0))
-        flags.append(piece >= level - 1.5 * blur)
-        bounds.append(np.minimum(piece, level))
+        flags.append(side * piece >= level - 1.5 * blur)
+        bounds.append(side * np.minimum(side * piece, level))
     runs = spans.of(np.concatenate(flags))
     places = spans.places(runs[spans.lengths(runs) <= rate * _LONGEST_SECONDS])
     return places, np.concatenate(bounds)[places].astype(float)

@@ -15,6 +15,7 @@ _STRETCH_SECONDS = 15  # that a line must last, or else the whole recording
 _FRAME_SECONDS = 0.5
 _FEWEST_FRAMES = 4
 _FEWEST_FRAMES_OF_WHINE = 11  # in fewer, a vowel can pass for it
+_GLANCE = 8  # frames
 _LOWEST_HZ = 40
 _MAINS_HZ = 50, 60
 _AUDIBLE = 1e-4  # of the stretch's power
@@ -85,17 +86,33 @@ def find(samples: Floats, rate: int) -> list[Series]:
 
 
 def _spectrogram(samples: Floats, rate: int) -> Complexes:
-    """(frames, bins), where a line's square is its share of the power; without digital silence."""
+    """(frames, bins), where a line's square is its share of the power.
+
+    It leaves out digital silence, and everything if the quietest frames have no line.
+    """
     hop = _fast_size(rate * _FRAME_SECONDS / 2)
-    probes = samples[: len(samples) // hop * hop].reshape(-1, hop)[:, :: hop // 128]
-    silent = sliding_window_view(probes[:, 1:] == probes[:, :-1], 64, axis=1).all(axis=2).any(1)
+    nothing = np.zeros((0, hop + 1), np.complex64)
+    if len(samples) < 2 * hop:
+        return nothing
+    probes = samples[: len(samples) // hop * hop].reshape(-1, hop)[:, :: hop // 128].astype(float)
+    silent = np.mean(probes[:, 1:] == probes[:, :-1], axis=1) > 0.4
     sounding = np.flatnonzero(~silent[1:] & ~silent[:-1])
     if not len(sounding):
-        return np.zeros((0, hop + 1), np.complex64)
-    frames = sliding_window_view(samples, 2 * hop)[sounding * hop]
-    frames /= np.float32(probes[~silent].std(dtype=float))
-    frames *= (models.sine(2 * hop) ** 2 * 2**0.5 / hop).astype(np.float32)
-    return np.fft.rfft(frames)
+        return nothing
+    level = np.float32(probes[~silent].std())
+    window = (models.sine(2 * hop) ** 2 * 2**0.5 / hop).astype(np.float32)
+
+    def spectra(frames: Ints) -> Complexes:
+        return np.fft.rfft(sliding_window_view(samples, 2 * hop)[frames * hop] / level * window)
+
+    if len(sounding) > 2 * _GLANCE:
+        powers = probes.var(axis=1)
+        quietest = sounding[np.argsort((powers[1:] + powers[:-1])[sounding])[:_GLANCE]]
+        quiet = np.sort(np.abs(spectra(quietest)).T.copy())[:, _GLANCE // 2 - 1] ** 2
+        bins, _ = _prominent(quiet, round(_LOWEST_HZ * 2 * hop / rate))
+        if quiet[bins].sum() < _AUDIBLE / 2:
+            return nothing
+    return spectra(sounding)
 
 
 def _fast_size(about: float) -> int:

@@ -52,20 +52,36 @@ def dot(a: Floats, b: Floats) -> float:
 
 @kernel
 def autocorrelate(frame: Floats, lags: Floats) -> None:
-    for lag in range(len(lags)):
+    odd = len(lags) % 4
+    for lag in range(odd):
         lags[lag] = dot(frame[lag:], frame)
+    for lag in range(odd, len(lags), 4):
+        a = b = c = d = 0.0
+        later = frame[lag:]
+        common = len(later) - 3
+        for n in range(common):
+            a, b = a + frame[n] * later[n], b + frame[n] * later[n + 1]
+            c, d = c + frame[n] * later[n + 2], d + frame[n] * later[n + 3]
+        x, y, z = frame[common], frame[common + 1], frame[common + 2]
+        lags[lag] = a + x * later[-3] + y * later[-2] + z * later[-1]
+        lags[lag + 1] = b + x * later[-2] + y * later[-1]
+        lags[lag + 2], lags[lag + 3] = c + x * later[-1], d
 
 
 @kernel
 def convolve(frame: Floats, taps: Floats, out: Floats) -> None:
     """Where all the taps lie within the frame."""
-    order = len(taps) - 1
+    order, odd = len(taps) - 1, len(taps) % 4
     for n in range(len(out)):
         out[n] = 0
-    for k in range(order + 1):
+    for k in range(odd):
         tap, delayed = taps[k], frame[order - k :]
         for n in range(len(out)):
             out[n] += tap * delayed[n]
+    for k in range(odd, order, 4):  # four at a time, or loading and storing would set the pace
+        a, b, c, d, delayed = taps[k], taps[k + 1], taps[k + 2], taps[k + 3], frame[order - k - 3 :]
+        for n in range(len(out)):
+            out[n] += a * delayed[n + 3] + b * delayed[n + 2] + c * delayed[n + 1] + d * delayed[n]
 
 
 @kernel

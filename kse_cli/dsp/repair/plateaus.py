@@ -40,7 +40,7 @@ def highest(ordered: Floats, fewest_blurred: float, fewest: int = _FEWEST) -> Pl
     count = len(ordered)
     if count < 4 * _FEWEST:
         return None
-    ranks = (2 * (0.2 * count) ** np.linspace(0, 1, 100)).astype(int)
+    ranks = (2 * (0.2 * count) ** np.linspace(0, 1, 50)).astype(int)
     levels = ordered[-ranks, None]
     heights = levels - ordered[count // 2]
     blurs = (heights * _BLURS).astype(ordered.dtype)

@@ -18,8 +18,8 @@ _FRAME_SECONDS = 0.064
 _ORDER_SECONDS = 0.006
 _HIGHEST_ORDER = 192  # at 48 kHz, more gains 0.2 dB in twice the time
 _PULSE_SECONDS = 0.0006  # over which the errors' variance is taken as steady
+_STRIDE = 32  # the taps end in zeros, so that sums over them leave no remainder to a slow loop
 _QUIETEST = 0.1  # variance of the errors, against the frame's
-_TRUST = 0.75  # the power to which that variance is believed, as it comes from estimates
 
 
 def refined(
@@ -37,13 +37,18 @@ def refined(
     for start, inside in _frames(places, hop, turn % 2 * hop // 2):
         frame = excerpt(samples, start - order, start + 2 * hop + order)
         taps, variance = models.fit(frame[order:-order], order)
-        errors = models.errors(frame, taps)
-        # Speech is driven in pulses, and is far more predictable between them.
-        spread = models.moving_mean(errors**2, pulse)
-        weights = (spread / variance + _QUIETEST) ** -_TRUST / variance
         at = places[inside] - start
         now = frame[at + order]
-        step = correction(errors, weights, taps, at, means[inside] - now, precisions[inside])
+        first = max(at[0] - pulse, 0)  # errors matter only near the places
+        errors = models.errors(frame[first : at[-1] + 2 * order + pulse], taps)
+        # Speech is driven in pulses, and is far more predictable between them.
+        spread = models.moving_mean(errors**2, pulse)
+        # The spread comes from estimates, so it is believed only to the power of 3/4.
+        deviation = np.sqrt(spread / variance + _QUIETEST)
+        weights = 1 / (variance * deviation * np.sqrt(deviation))
+        step = correction(
+            errors, weights, taps, at - first, means[inside] - now, precisions[inside]
+        )
         out[inside] += fade[at] * (now + step)
     return out
 
@@ -77,8 +82,9 @@ def correction(
     firsts = np.searchsorted(places, places - (len(taps) - 1))
     width = int((np.arange(len(places)) - firsts).max()) + 1
     step = offsets * precisions
-    factor, spare = np.empty((len(places), width)), np.empty(len(taps))
-    _solve_banded(errors, weights, taps, places, firsts, precisions, step, factor, spare)
+    factor, spare = np.empty((len(places), width)), np.zeros(len(taps) + _STRIDE)
+    padded = np.concatenate([taps, spare[:_STRIDE]])
+    _solve_banded(errors, weights, padded, places, firsts, precisions, step, factor, spare)
     return step
 
 
@@ -95,17 +101,19 @@ def _solve_banded(
     weighted: Floats,
 ) -> None:
     """By Cholesky. Row i of the factor starts at column firsts[i]; its diagonal is inverted."""
+    count = len(taps) - _STRIDE
     for i in range(len(places)):
         first, row, own = firsts[i], factor[i], weights[places[i] :]
-        for k in range(len(taps)):
+        for k in range(count):
             weighted[k] = taps[k] * own[k]
         for j in range(first, i):
-            entry = dot(taps[places[i] - places[j] :], weighted)
+            lag = places[i] - places[j]
+            entry = dot(weighted[: (count - lag + _STRIDE - 1) // _STRIDE * _STRIDE], taps[lag:])
             entry -= dot(row[: j - first], factor[j, first - firsts[j] :])
             row[j - first] = entry * factor[j, j - firsts[j]]
         left, diagonal = row[: i - first], dot(taps, weighted) + precisions[i]
         row[i - first] = 1 / np.sqrt(max(diagonal - dot(left, left), diagonal * 1e-12))
-        step[i] -= dot(weighted, errors[places[i] :]) + dot(left, step[first:])
+        step[i] -= dot(weighted[:count], errors[places[i] :]) + dot(left, step[first:])
         step[i] *= row[i - first]
     for i in range(len(places) - 1, -1, -1):
         first, row = firsts[i], factor[i]
