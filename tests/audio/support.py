@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import subprocess
+import zlib
+from pathlib import Path
 
 import numpy as np
 
@@ -68,3 +70,28 @@ def lag(reference, other):
     spectrum = np.fft.rfft(other, size) * np.fft.rfft(reference, size).conj()
     peak = int(np.fft.irfft(spectrum, size).argmax())
     return peak if peak < len(other) else peak - size
+
+
+def shown(path):
+    """The time and a digest of each picture that a player shows."""
+    import av
+
+    with av.open(path) as media:
+        frames = media.decode(video=0)
+        return [
+            (round(f.time, 3), zlib.crc32(f.to_ndarray(format="rgb24").tobytes())) for f in frames
+        ]
+
+
+def box(name, body):
+    return (8 + len(body)).to_bytes(4) + name + body
+
+
+def splice_index(path, at, removed, added, parents):
+    """Change bytes of an MP4 whose index is last, within the last of each parent before `at`."""
+    content = bytearray(Path(path).read_bytes())
+    for parent in parents:
+        size = content.rindex(parent, 0, at) - 4
+        grown = int.from_bytes(content[size : size + 4]) + len(added) - removed
+        content[size : size + 4] = grown.to_bytes(4)
+    Path(path).write_bytes(content[:at] + added + content[at + removed :])

@@ -36,6 +36,22 @@ def test_loudness_agrees_with_ffmpeg(rate, channels, here, ffmpeg):
     assert ours == pytest.approx(ebur128("a.wav")[0], abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("speakers", "raised"),
+    [
+        ("FL FR FC BL BR", "BL BR"),
+        ("FL FR FC BC SL SR", "SL SR"),
+        ("FL FR FC BL BR SL SR TBL TBR", "SL SR"),
+    ],
+)
+def test_only_the_speakers_beside_the_listener_weigh_more(speakers, raised):
+    layout, mono = tuple(speakers.split()), tone((0.5, -20), rate=8000)[:, :1]
+    info = Info("", 8000, len(layout), 0, "WAV", "FLOAT", layout=layout)
+    levels = [loudness.integrated([mono * one], info) for one in np.eye(len(layout), dtype="f4")]
+    expected = [1.5 if speaker in raised.split() else 0 for speaker in layout]
+    np.testing.assert_allclose(np.subtract(levels, levels[0]), expected, atol=0.01)
+
+
 def test_a_true_peak_lies_between_the_samples():
     samples = np.sin(np.pi / 2 * np.arange(400) + np.pi / 4).astype(np.float32)[:, None]
     assert samples.max() < 0.71

@@ -12,6 +12,7 @@ import soundfile
 from mutagen.apev2 import APEv2
 
 from kse_cli.audio import read
+from kse_cli.audio.containers import ogg
 from kse_cli.audio.formats import RAW_TYPES, Raw
 from kse_cli.errors import FileError
 from tests.audio.support import convert, ffprobe, lag, load, make, played
@@ -139,6 +140,43 @@ def test_side_speakers_stand_in_for_back_ones():
 def test_a_layout_that_the_format_lacks_is_named_and_the_centre_stays():
     surround("3.1", 4, "a.wav")
     assert "(FL FR FC LFE), so they become FL FR FC BC" in convert("a.wav", "b.m4a")
+
+
+@pytest.mark.parametrize(
+    ("described", "speakers"),
+    [
+        (struct.pack(">HH8x", 128, 8), "FL FR FC LFE SL SR BL BR"),
+        (struct.pack(">HH8x", 183, 8), "FC FL FR SL SR BL BR LFE"),
+        (
+            struct.pack(">8xI" + "I16x" * 8, 8, 1, 2, 3, 4, 5, 6, 33, 34),
+            "FL FR FC LFE SL SR BL BR",
+        ),
+    ],
+    ids=["MPEG_7_1_C", "AAC_7_1_B", "labels"],
+)
+def test_apples_seven_speakers(described, speakers):
+    write("a.caf", np.zeros((10, 8)))
+    chunk = b"chan" + len(described).to_bytes(8) + described
+    Path("a.caf").write_bytes(Path("a.caf").read_bytes().replace(b"free", chunk + b"free", 1))
+    assert read.probe("a.caf").layout == tuple(speakers.split())
+
+
+@pytest.mark.parametrize(("family", "channels"), [(255, 6), (2, 4)])
+def test_opus_channels_that_are_no_speakers_stay_as_they_are(family, channels):
+    levels = 0.5 * 0.7 ** np.arange(1, channels + 1)
+    write("plain.wav", np.sin(np.arange(24000) / 5)[:, None] * levels, 48000)
+    make("-i plain.wav -mapping_family 255 255.opus")
+    with open("255.opus", "rb") as file:
+        first = next(ogg._pages(file))
+    content = bytearray(Path("255.opus").read_bytes())
+    content[first.end - len(first.body) + 18] = family
+    Path("a.opus").write_bytes(ogg._with_crc(content[: first.end]) + content[first.end :])
+    for source, target in itertools.pairwise(["a.opus", "b.opus", "c.webm", "d.opus"]):
+        assert not convert(source, target)
+        assert (read.probe(target).mapping, read.probe(target).layout) == (family, ())
+    assert_levels(played("d.opus"), levels)
+    assert ("not marked as ambisonic" in convert("d.opus", "e.wav")) == (family == 2)
+    assert_levels(played("e.wav"), levels)
 
 
 def test_channels_in_apples_order_go_to_their_speakers():

@@ -1,11 +1,13 @@
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
 from kse_cli.audio.resample import resample
-from tests.support import RATE, ebur128, kse, read, snr, white, write
+from tests.audio.support import ffprobe
+from tests.support import RATE, ebur128, kse, read, run_ffmpeg, snr, white, write
 
 UNTOUCHED = "--max-attenuation=0"  # so that these tests do not depend on the model
 
@@ -57,6 +59,61 @@ def test_what_was_removed_and_the_output_add_up_to_the_input(here, noisy):
     assert "1 skipped" in kse(*command).err
     kse(*command, "--overwrite", "--mono", "--rate", 8000)
     assert snr(resample(long.mean(axis=1), RATE, 8000), read("out.wav") + read("rest.wav")) > 60
+
+
+@pytest.mark.parametrize("options", [[], [UNTOUCHED]])
+def test_noise_alone_is_not_raised(options, here):
+    write("in.wav", 0.01 * white(2 * RATE))
+    assert "no speech" in kse("enhance", "in.wav", "out.wav", "--loudness", -16, *options).err
+    assert read("out.wav").std() <= read("in.wav").std()
+
+
+def test_restored_peaks_are_not_clipped_again(here, clean):
+    write("in.wav", np.clip(2 * clean[RATE : 2 * RATE] / np.abs(clean).max(), -1, 1))
+    err = kse("enhance", "in.wav", "out.wav", "--set", "repair=clipping").err
+    assert "dB quieter" in err and "output samples clipped" not in err
+    peaks = np.abs(read("out.wav"))
+    assert peaks.max() == pytest.approx(10 ** (-0.1 / 20), abs=1e-4)
+    assert np.count_nonzero(peaks == peaks.max()) == 1
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "opus", "ogg", "m4a"])
+def test_a_bit_rate(suffix, here):
+    if suffix == "m4a":
+        pytest.importorskip("av")
+    for kbps in (32, 56):
+        kse("enhance", "noisy.wav", name := f"{kbps}.{suffix}", UNTOUCHED, "--bitrate", kbps)
+        seconds = soundfile.info("noisy.wav").duration
+        assert os.path.getsize(name) / 125 / seconds == pytest.approx(kbps, rel=0.25)
+
+
+def test_a_bit_rate_that_cannot_be_had_gets_a_word(here):
+    command = "enhance", "noisy.wav", UNTOUCHED, "--bitrate"
+    assert "so its output has 160 kbit/s" in kse(*command, 320, "a.mp3").err
+    assert "other settings" in kse(*command, 64, "a.mp3", status=1).err
+    assert "nothing to set" in kse(*command, 128, "a.flac").err
+    assert "--bitrate must be from" in kse(*command, 128000, "b.mp3", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("subtype", "options", "dtype"),
+    [("PCM_16", [], "<i2"), ("FLOAT", [], "<f4"), ("PCM_16", ["--raw-type", "f32be"], ">f4")],
+)
+def test_headerless_output(subtype, options, dtype, here, noisy):
+    write("in.wav", noisy, subtype=subtype)
+    kse("enhance", "in.wav", "--format", "raw", UNTOUCHED, *options)
+    scale = 2**15 if dtype == "<i2" else 1
+    np.testing.assert_array_equal(np.fromfile("in.cleaned.raw", dtype) / scale, noisy)
+    assert "peaks" not in kse("enhance", "in.wav", "loud.raw", UNTOUCHED, "--loudness", -30).err
+
+
+def test_an_excerpt_has_its_own_time_code_and_no_markers(here, ffmpeg):
+    run_ffmpeg("-i", "noisy.wav", "-write_bext", 1, "-metadata", "time_reference=500", "a.wav")
+    with open("a.wav", "ab") as file:
+        file.write(b"cue \4\0\0\0\0\0\0\0")
+    kse("enhance", "a.wav", "b.wav", UNTOUCHED, "--excerpt", "1:2")
+    assert ffprobe("b.wav")["format"]["tags"]["time_reference"] == str(500 + RATE)
+    assert b"cue " not in Path("b.wav").read_bytes()
 
 
 def test_removed_replaces_no_other_file_and_ignores_the_loudness(here):

@@ -1,10 +1,12 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 
 from kse_cli import enhance
 from kse_cli.audio import read
+from tests.audio.support import load
 from tests.support import RATE, SAMPLES, ebur128, kse, run_ffmpeg, snr
 
 pytest.importorskip("av")
@@ -37,6 +39,25 @@ def test_each_track_gets_the_loudness(videos, here):
     for loudness, peak in (ebur128("out.mp4", track) for track in (0, 1)):
         assert loudness == pytest.approx(-16, abs=0.5)
         assert peak <= -1
+
+
+@pytest.mark.parametrize("output", ["out.mov", "out.mkv"])
+def test_only_the_named_track_is_cleaned(output, videos, here):
+    command = "enhance", videos / "two.mov", output, "--track", 2, "--loudness", -20
+    assert "left out" not in kse(*command, "--removed", "rest.wav").err
+    np.testing.assert_array_equal(load(output)[0], load(videos / "two.mov")[0])
+    assert ebur128(output, 1)[0] == pytest.approx(-20, abs=0.5)
+    assert "1 skipped" in kse(*command).err
+
+
+def test_a_track_is_chosen_for_an_audio_format(videos, here):
+    command = "enhance", videos / "two.mov", "out.wav", "--max-attenuation=0", "--track"
+    assert (
+        "no sound track 3 that can be decoded; give --track 1 or 2"
+        in kse(*command, 3, status=1).err
+    )
+    kse(*command, 2)
+    assert snr(load(videos / "two.mov")[0] / 4, load("out.wav")[0]) > 50
 
 
 def test_an_audio_format_says_what_was_left_out(videos, here):
