@@ -38,15 +38,17 @@ def probe(path: str, raw: Raw | None = None) -> Info:
         with open(path, "rb") as file:
             header = wav.read_header(file)
             cut_short = not header and chunked.is_cut_short(file)
-            if raw and (is_audio(os.path.basename(path)) or recognise.has_header(file)):
-                raw = None
+            may_be_raw = extension(path) in HEADERLESS or (
+                raw and not is_audio(os.path.basename(path))
+            )
+            is_raw = may_be_raw and not header and not recognise.has_header(file)
     except OSError as error:
         raise FileError(f"{path}: cannot be read: {describe(error)}") from None
     if header:
         return _within_limits(_probe_wav(path, header))
-    if raw:
+    if is_raw and raw:
         return probe_raw(path, raw)
-    if extension(path) in HEADERLESS:
+    if is_raw:
         raise FileError(
             f"{path}: it has no header; describe its samples with --raw-rate, --raw-type and "
             "--raw-channels of 'kse enhance'"

@@ -42,7 +42,8 @@ def add_mark(path, entry, mark):
 def test_every_picture_finds_a_format(source, options, holder):
     make(f"{SHORT} {options} {source}")
     assert recognise.video_format(source, pytest.fail) == holder
-    assert not convert(source, target := f"b.{holder}")
+    target = f"b.{holder}"
+    assert not convert(source, target)
     assert [digest for _, digest in shown(target)] == [digest for _, digest in shown(source)]
     if source == "a.mov":
         before, after = (ffprobe(name)["streams"][0] for name in (source, target))

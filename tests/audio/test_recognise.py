@@ -22,7 +22,8 @@ def test_typescript_is_no_recording(ffmpeg):
 def test_a_header_counts_for_more_than_a_raw_rate(ffmpeg):
     pytest.importorskip("av")
     kinds = "flac", "ogg", "aiff", "caf", "au", "mp3", "adts", "mpegts", "matroska", "ipod", "s16le"
-    make("-i noisy.wav " + " ".join(f"-t 1 -id3v2_version 0 -f {k} {k}.raw" for k in kinds))
+    options = {"mp3": "-id3v2_version 0", "ipod": "-c:a aac"}
+    make("-i noisy.wav " + " ".join(f"-t 1 {options.get(k, '')} -f {k} {k}.raw" for k in kinds))
     rates = {kind: read.probe(f"{kind}.raw", Raw(8000)).rate for kind in kinds}
     assert rates == dict.fromkeys(kinds, RATE) | {"s16le": 8000}
 

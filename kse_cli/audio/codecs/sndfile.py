@@ -16,7 +16,7 @@ from kse_cli.arrays import Floats
 from kse_cli.audio import layouts, pcm
 from kse_cli.audio.containers import appended, chunked, comments, flac, id3, ogg
 from kse_cli.audio.containers.tags import tag_text
-from kse_cli.audio.formats import Info
+from kse_cli.audio.formats import Info, extension
 from kse_cli.audio.timeline import Sound, block_frames
 from kse_cli.errors import FileError
 
@@ -79,12 +79,16 @@ class _Spliced(io.RawIOBase):
 @contextlib.contextmanager
 def opened(source: str | BinaryIO) -> Iterator[soundfile.SoundFile]:
     """Raises EOFError for any fault in it."""
-    as_bytes = os.fsencode(source) if isinstance(source, str) and os.name != "nt" else None
-    try:
-        with _Sequential(as_bytes or source) as file:
-            yield file
-    except soundfile.SoundFileError:
-        raise EOFError from None
+    with contextlib.ExitStack() as stack:
+        if isinstance(source, str) and extension(source) == "raw":  # or it would seek no header
+            source = spliced(
+                stack.enter_context(open(source, "rb")), range(os.path.getsize(source))
+            )
+        as_bytes = os.fsencode(source) if isinstance(source, str) and os.name != "nt" else None
+        try:
+            yield stack.enter_context(_Sequential(as_bytes or source))
+        except soundfile.SoundFileError:
+            raise EOFError from None
 
 
 def probe(path: str) -> Info | None:
