@@ -61,8 +61,8 @@ WRITABLE: dict[str, tuple[str, str | None]] = {
 VIDEO = {"mp4": "mp4", "m4v": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
 VIDEO |= {"wmv": "asf", "flv": "flv", "avi": "avi"}  # for the pictures that none of those holds
 # Unless their output is named, these become MKV or MOV where either holds their picture.
-OTHER_VIDEO = {"3g2", "3gp", "asf", "avi", "dv", "flv", "m2ts", "mpeg", "mpg", "mts", "mxf", "ogv"}
-OTHER_VIDEO |= {"ts", "vob", "wmv"}
+OTHER_VIDEO = {"3g2", "3gp", "3gpp", "asf", "avi", "dv", "f4v", "flv", "m2t", "m2ts", "mpeg", "mpg"}
+OTHER_VIDEO |= {"mts", "mxf", "ogv", "ts", "vob", "wmv"}
 HEADERLESS = {"raw", "pcm"}
 OUTPUTS = (*WRITABLE, *VIDEO, *sorted(HEADERLESS))
 # FFmpeg's names for headerless samples: the subtype, and NumPy's byte order.
@@ -84,7 +84,8 @@ RAW_TYPES = {
     "alaw": ("ALAW", "<"),
 }
 # Read through PyAV. Their sound alone is written as WAV.
-READ_ONLY = {"aac", "ac3", "amr", "mka", "mp2", "qta", "weba", "wma", "wv", *VIDEO, *OTHER_VIDEO}
+READ_ONLY = {"3ga", "aac", "ac3", "amr", "ape", "awb", "eac3", "m4r", "mka", "mp2", "qta", "spx"}
+READ_ONLY |= {"tta", "weba", "wma", "wv", *VIDEO, *OTHER_VIDEO}
 
 NEEDS_PYAV = "install the 'video' extra (pip install av), or convert it with ffmpeg"
 

@@ -15,19 +15,20 @@ _HIGHEST_PEAK = -1.15  # dBTP: -1, less what two meters may differ by
 _CLOSE_ENOUGH = 0.1  # LU
 _DUCK_SECONDS = 0.02
 _LOCAL_TRIES = 3  # after which the whole ceiling gives way to the worst overshoot
-_SPEECH_HOPS = 2  # of 100 ms, that stand out and are kept
+_SHORTEST = 10  # hops of 100 ms; a shorter recording may have no pause
+_SPEECH_SHARE, _SPEECH_HOPS = 0.03, (2, 10)  # what must stand out and be kept, within these bounds
 _STANDS_OUT = 10 ** (6 / 10)  # over the pauses
-_IS_KEPT = 10 ** (-9 / 10)  # of the input's power
+_IS_KEPT = 10 ** (-15 / 10)  # of the input's power; speech 10 dB under noise keeps -10 dB
 
 
 def has_speech(original: Track, cleaned: Track) -> bool:
     """Steady noise never stands out, and of other noise little is left after cleaning."""
     before, after = (short_powers(audio, info) for info, audio in (original, cleaned))
     before, after = before[: len(after)], after[: len(before)]
-    if len(after) < 5 * _SPEECH_HOPS:  # too short to have pauses
+    if len(after) < _SHORTEST:
         return bool((after > _IS_KEPT * before).any() or not len(after))
     speech = (after > _STANDS_OUT * np.quantile(after, 0.1)) & (after > _IS_KEPT * before)
-    return bool(np.count_nonzero(speech) >= _SPEECH_HOPS)
+    return bool(np.count_nonzero(speech) >= np.clip(_SPEECH_SHARE * len(after), *_SPEECH_HOPS))
 
 
 class _Limiter(NamedTuple):

@@ -122,6 +122,10 @@ class Track:
         header.duration = sum(ticks for ticks, _, _ in entries)
 
     @property
+    def is_cut_within(self) -> bool:
+        return sum(edit.start is not None for edit in self.edits) > 1
+
+    @property
     def seconds(self) -> Fraction:
         return Fraction(self._box.at(b"tkhd").duration, self._movie_scale)
 

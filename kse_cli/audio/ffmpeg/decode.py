@@ -134,10 +134,11 @@ def _cuts(path: str, track_id: int, warn: Warn) -> list[mp4.Edit]:
     """A track's edit list, if it cuts the middle, which FFmpeg does only to the nearest frame."""
     with open(path, "rb") as file:
         index = mp4.Index.of(file)
-    edits = index.tracks[track_id].edits if index and track_id in index.tracks else []
-    if any(edit.changes_speed for edit in edits):
+    if not index or not (track := index.tracks.get(track_id)):
+        return []
+    if any(edit.changes_speed for edit in track.edits):
         warn("its edit list changes the speed, and the sound is read at the recorded one")
-    return edits if sum(edit.start is not None for edit in edits) > 1 else []
+    return track.edits if track.is_cut_within else []
 
 
 def _edited(info: Info, edits: list[mp4.Edit]) -> Iterator[_Frame]:

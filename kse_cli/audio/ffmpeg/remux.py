@@ -38,7 +38,7 @@ def write_alone(file: BinaryIO, like: Info, audio: Iterable[Floats]) -> None:
     """One track, with the tags and chapters that `like` has."""
     with _output(file, like) as media:
         media.metadata.update({k: like.tags[v] for k, v in TAGS.items() if v in like.tags})
-        _set_chapters(media, like, 0)
+        _set_chapters(media, like, 0, [])
         like = dataclasses.replace(like, start=0)
         media.mux(encode.packets(encode.add_track(media, like), like, audio))
 
@@ -101,9 +101,12 @@ def _origin(source: Any, output: Info) -> float:
 
 def _edits(source: Any, index: mp4.Index | None, output: Info) -> dict[int, list[mp4.Edit]] | None:
     """Each stream's edit list, if the output can have the same ones."""
-    if not index or index.is_fragmented or output.window:
+    if not index or output.window:
         return None
     tracks = index.tracks
+    # A file in fragments is written before its length is known, so one edit tells only its start.
+    if index.is_fragmented and not any(track.is_cut_within for track in tracks.values()):
+        return None
     return {
         each.index: tracks[each.id].edits if each.id in tracks else [] for each in source.streams
     }
@@ -141,7 +144,8 @@ def _fill(
     # Only MP4 can hide pictures before its start. Other muxers move all packets, but no chapters.
     is_moved = output.format not in _MP4_FORMATS and first and is_picture(first[0].stream)
     lead = max(-(first[0].pts or 0) * float(first[0].time_base), 0) if is_moved else 0
-    _set_chapters(media, output, output.start - copier.origin + lead)
+    originals = [] if output.window else source.chapters()
+    _set_chapters(media, output, output.start - copier.origin + lead, originals)
     media.mux(itertools.chain(first, queue))
     return kept
 
@@ -162,21 +166,16 @@ def _tags(holder: Any, output: Info) -> dict[str, str]:
     return {key: tags[key] for key in tags if not (output.window and key.lower() == "timecode")}
 
 
-def _set_chapters(media: Any, like: Info, start: float) -> None:
-    """`start` is the time of the first sample in the output."""
-    tick = Fraction(1, 1000)
-    media.set_chapters(
-        [
-            {
-                "id": number,
-                "start": max(round((start + chapter.start) / tick), 0),
-                "end": max(round((start + chapter.end) / tick), 0),
-                "time_base": tick,
-                "metadata": {"title": chapter.title} if chapter.title else {},
-            }
-            for number, chapter in enumerate(like.chapters, 1)
-        ]
-    )
+def _set_chapters(media: Any, like: Info, start: float, originals: list[Any]) -> None:
+    """`start` is the time of the first sample in the output. `originals` may have more tags."""
+    tick, chapters = Fraction(1, 1000), []
+    for number, (begin, end, title) in enumerate(like.chapters):
+        tags = readable(originals[number]["metadata"]) if originals else {"title": title}
+        first, last = (max(round((start + time) / tick), 0) for time in (begin, end))
+        chapters.append(
+            {"id": number + 1, "start": first, "end": last, "time_base": tick, "metadata": tags}
+        )
+    media.set_chapters(chapters)
 
 
 def _is_wanted(stream: Any, output: Info, copy_others: bool) -> bool:
