@@ -101,8 +101,8 @@ def _probe_wav(path: str, header: wav.WavHeader) -> Info:
         info = Info(path, rate, channels, frames, "WAV", subtype, layout=layout)
     else:
         info = _probe_compressed(path)
-    tagged = {"id3": header.id3, "chapters": id3.chapters(header.id3)}
-    return dataclasses.replace(info, wav=header, cut_short=header.cut_short, **tagged)
+    info = dataclasses.replace(info, id3=header.id3, chapters=id3.chapters(header.id3))
+    return dataclasses.replace(info, wav=header, cut_short=header.cut_short)
 
 
 def _probe_compressed(path: str) -> Info:

@@ -55,27 +55,26 @@ def _flac(file: BinaryIO, info: Info) -> Iterator[Piece]:
 
 def _flac_part(file: BinaryIO, part: range, info: Info) -> Iterator[Piece]:
     """Its frames are numbered and have checksums, so a seek finds the next good one."""
-    position = skip = 0
-    end, rate = 2**62, info.rate
+    # libsndfile would stop at the stated length, which may be short of the truth. It seeks by it.
+    head, stated = flac.without_length(file, part.start)
+    position, skip, end, rate = 0, 0, stated or 2**62, info.rate
     while position + skip < end and skip <= LONGEST_GAP * rate:
-        with contextlib.suppress(EOFError), sndfile.opened(sndfile.spliced(file, part)) as sound:
-            end, rate, layout = sound.frames, sound.samplerate, _layout(info, sound.channels)
-            for piece in sndfile.sounds(sound, layout, position + skip):
+        view = (
+            sndfile.spliced(file, part) if skip else sndfile.spliced(file, part[len(head) :], head)
+        )
+        with contextlib.suppress(EOFError), sndfile.opened(view) as sound:
+            rate, layout = sound.samplerate, _layout(info, sound.channels)
+            for piece in sndfile.sounds(sound, layout, position + skip, end):
                 if skip:
                     yield Hole(skip / rate)
                 position, skip = position + skip + len(piece.samples), 0
                 yield piece
             if not skip and (position or len(part) < _EMPTY_FLAC):
-                break
+                with contextlib.suppress(EOFError):  # what follows may as well be litter
+                    yield from sndfile.sounds(sound, layout)
+                return
         skip += max(1024, skip // 4)
-    else:
-        raise EOFError
-    # libsndfile stops at the length in the header, which may be short of the truth.
-    if position == end:
-        head = flac.of_unknown_length(file, part.start)
-        endless = sndfile.spliced(file, part[len(head) :], head)
-        with contextlib.suppress(EOFError), sndfile.opened(endless) as sound:
-            yield from sndfile.sounds(sound, layout, position)
+    raise EOFError
 
 
 def _mp3(file: BinaryIO, info: Info) -> Iterator[Piece]:

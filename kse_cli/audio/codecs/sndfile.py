@@ -156,7 +156,10 @@ def _completed(info: Info, file: BinaryIO) -> Info:
 def sounds(
     file: soundfile.SoundFile, layout: layouts.Layout = (), start: int = 0, stop: int = 2**63
 ) -> Iterator[Sound]:
-    """What decodes between two frames. Then raises EOFError if some is missing."""
+    """What decodes between two frames. Then raises EOFError if some is missing.
+
+    With no `start`, it reads on from where the file is.
+    """
     size, left, failed = block_frames(file.channels), min(file.frames, stop) - start, False
     order = _channel_order(file.format, layout)
     if start:

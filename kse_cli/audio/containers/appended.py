@@ -32,7 +32,7 @@ def read_leading(file: BinaryIO, start: int = 0) -> bytes:
 
 def _trailing(file: BinaryIO, end: int) -> list[range]:
     """Where each tag is that comes just before `end`, the last one first."""
-    found = []
+    found: list[range] = []
     while True:
         file.seek(max(end - _V1_SIZE, 0))
         tail, size = file.read(min(end, _V1_SIZE)), 0

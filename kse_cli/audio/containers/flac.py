@@ -78,11 +78,11 @@ def _before_tag(file: BinaryIO, previous: int, start: int) -> int:
     return start
 
 
-def of_unknown_length(file: BinaryIO, start: int) -> bytes:
-    """The first bytes of the part at `start`, with 0 in the 36 bits that count its samples."""
+def without_length(file: BinaryIO, start: int) -> tuple[bytes, int]:
+    """The first bytes of the part at `start`, with 0 in the 36 bits of its length; and that."""
     file.seek(start)
-    head = file.read(22).ljust(22, b"\0")
-    return head[:21] + bytes([head[21] & 0xF0]) + bytes(4)
+    head = int.from_bytes(file.read(26))
+    return (head >> 36 << 36).to_bytes(26), head % 2**36
 
 
 def _blocks(file: BinaryIO) -> list[tuple[int, bytes]]:

@@ -87,7 +87,8 @@ class Copier:
 
     def _without_cuts(self, found: Iterable[Any]) -> Iterator[Any]:
         """Less the pictures that an edit list hides, as far as the others can do without them."""
-        early, late, first, latest = 0, [], None, -math.inf
+        late: list[int] = []
+        early, first, latest = 0, None, -math.inf
         for packet in _needed(found, lambda packet: packet.is_discard):
             if not packet.is_discard:
                 first = packet.pts if first is None else first
@@ -147,6 +148,7 @@ def _needed(found: Iterable[Any], is_hidden: Callable[[Any], bool]) -> Iterator[
 def _without_strays(found: Iterable[Any]) -> Iterator[Any]:
     """One corrupt timestamp between two good ones is no break in the clock."""
     before = None
+    packet: Any
     for packet, following in itertools.pairwise(itertools.chain(found, [None])):
         after = following.dts if following else None
         if before is not None and after is not None and packet.dts is not None:

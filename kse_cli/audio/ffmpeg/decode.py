@@ -145,7 +145,7 @@ def _edited(info: Info, edits: list[mp4.Edit]) -> Iterator[_Frame]:
     """The samples that each edit shows, at their times in the presentation."""
     with opened(info.path, ignore_editlist="1") as media:
         stream = media.streams.audio[info.track]
-        times = itertools.accumulate((edit.seconds for edit in edits), initial=0)
+        times = itertools.accumulate((float(edit.seconds) for edit in edits), initial=0.0)
         for time, edit in zip(times, edits, strict=False):
             if edit.start is None:
                 continue

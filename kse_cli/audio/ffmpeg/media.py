@@ -1,6 +1,8 @@
 """Open a file with FFmpeg."""
 
 import contextlib
+import io
+import os
 import re
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -24,6 +26,15 @@ FAULTS = av.FFmpegError, EOFError, OSError, ValueError
 _MOST_FAILURES = 100  # in a row, before the rest of a file is given up
 
 
+class _Source(io.BufferedReader):
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        """Damage can send FFmpeg anywhere, and PyAV would print the exception."""
+        try:
+            return super().seek(offset, whence)
+        except (OSError, ValueError):
+            return -1
+
+
 @contextlib.contextmanager
 def opened(source: str | BinaryIO, **options: str) -> Iterator[Any]:
     # A playlist with an audio file's name must not make FFmpeg open anything else.
@@ -31,7 +42,10 @@ def opened(source: str | BinaryIO, **options: str) -> Iterator[Any]:
     # From version 19, PyAV does this by itself and has no such argument.
     is_old = int(av.__version__.split(".")[0]) < 19
     lenient = {"metadata_errors": "surrogateescape"} if is_old else {}
-    with open(source, "rb") if isinstance(source, str) else contextlib.nullcontext(source) as file:
+    with contextlib.ExitStack() as stack:
+        file = (
+            stack.enter_context(_Source(io.FileIO(source))) if isinstance(source, str) else source
+        )
         file.seek(0)
         with av.open(file, "r", options=options, **lenient) as media:
             if media.format.name != "aac" or options.get("fflags") == "noparse":
