@@ -47,8 +47,8 @@ def fitted(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Trac
     if rate != source.rate:
         warn(f"its output cannot be at {source.rate} Hz in this format, so it is at {rate} Hz")
         audio = resample.stream(audio, source.rate, rate)
-    lossy = subtype in CODEC_RATES
-    if lossy and source.subtype in pcm.BITS and extension(source.path) == extension(name):
+    becomes_lossy = subtype in CODEC_RATES and source.subtype in pcm.BITS and not source.kbps
+    if becomes_lossy and extension(source.path) == extension(name):
         warn(f"it is lossless, and its output is {subtype}; to keep all of it, write FLAC or MKV")
     if file_format == "RAW" and not source.raw_type and not source.raw:
         warn(f"its output is {raw_type(source)}, {source.channels} channel(s) at {rate} Hz")
@@ -56,8 +56,7 @@ def fitted(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Trac
         audio = _within_full_scale(audio, warn)
 
     # Only FFmpeg's encoder can leave Opus's channels nameless.
-    keeps_mapping = subtype == "OPUS" and importlib.util.find_spec("av")
-    mapping = source.mapping if keeps_mapping else 0
+    mapping = source.mapping if subtype == "OPUS" and importlib.util.find_spec("av") else 0
     speakers = layouts.checked(source.layout, source.channels)
     layout = () if mapping else _nearest_layout(speakers, source.channels, file_format, subtype)
     if speakers and not layouts.alike(speakers, layout):
@@ -67,7 +66,7 @@ def fitted(name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> Trac
         )
     elif source.mapping and (layout or file_format == "FLAC") and 2 < source.channels <= 8:
         warn("its channels are not speakers, but this format names them so; WAV does not")
-    elif source.mapping == _AMBISONIC != mapping:
+    elif source.mapping == _AMBISONIC and not mapping:
         warn("its output is not marked as ambisonic; only Opus is")
     if speakers and layout and (order := layouts.order(speakers, layout)) != sorted(order):
         audio = (block[:, order] for block in audio)

@@ -47,7 +47,8 @@ def quantise(samples: Floats, subtype: str) -> Ints:
     steps = 2 ** (bits - 1)
     scaled = samples * (np.float64(steps) if bits == 32 else np.float32(steps))
     # libsndfile's companders overflow on the lowest value.
-    np.clip(np.rint(scaled, out=scaled), -steps + subtype.endswith("LAW"), steps - 1, out=scaled)
+    lowest = 1 - steps if subtype.endswith("LAW") else -steps
+    np.clip(np.rint(scaled, out=scaled), lowest, steps - 1, out=scaled)
     values: Ints = _interleaved(scaled, np.int16 if bits <= 16 else np.int32)
     return values << 8 if bits % 16 else values
 

@@ -89,6 +89,12 @@ def test_a_leading_index_stays_in_front(name):
     assert name == "a.m4a" or shown(target) == shown(name)
 
 
+def test_unusual_colours_raise_no_alarm():
+    make(f"{SHORT} -c:v libx264 -color_primaries bt2020 -color_trc log100 -colorspace ycgco a.mp4")
+    assert not convert("a.mp4", "b.mkv")
+    assert ffprobe("b.mkv")["streams"][0]["color_space"] == "ycgco"
+
+
 def test_dts_is_lossy():
     make(f"{SHORT} -c:a dca -strict -2 -ar 48000 -ac 2 a.mkv")
     assert read.probe("a.mkv").subtype == "LOSSY"

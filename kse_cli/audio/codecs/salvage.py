@@ -7,6 +7,7 @@ from typing import BinaryIO, TypeVar
 
 from kse_cli.audio import layouts
 from kse_cli.audio.codecs import sndfile
+from kse_cli.audio.codecs.splicing import spliced
 from kse_cli.audio.containers import appended, chunked, flac, mp3, ogg
 from kse_cli.audio.formats import Info
 from kse_cli.audio.timeline import LONGEST_GAP, SHORTEST_GAP, Hole, Piece, Sound
@@ -45,7 +46,7 @@ def _plain(file: BinaryIO, info: Info) -> Iterator[Piece]:
             yield from sndfile.sounds(part, _layout(info, part.channels))
 
     if parts := chunked.parts(file):
-        return _in_turn(parts, lambda part: read(sndfile.spliced(file, *part)))
+        return _in_turn(parts, lambda part: read(spliced(file, *part)))
     return read(info.path)
 
 
@@ -59,9 +60,7 @@ def _flac_part(file: BinaryIO, part: range, info: Info) -> Iterator[Piece]:
     head, stated = flac.without_length(file, part.start)
     position, skip, end, rate = 0, 0, stated or 2**62, info.rate
     while position + skip < end and skip <= LONGEST_GAP * rate:
-        view = (
-            sndfile.spliced(file, part) if skip else sndfile.spliced(file, part[len(head) :], head)
-        )
+        view = spliced(file, part) if skip else spliced(file, part[len(head) :], head)
         with contextlib.suppress(EOFError), sndfile.opened(view) as sound:
             rate, layout = sound.samplerate, _layout(info, sound.channels)
             for piece in sndfile.sounds(sound, layout, position + skip, end):
@@ -99,7 +98,7 @@ def _mp3_recording(file: BinaryIO, recording: mp3.Recording) -> Iterator[Piece]:
         stop, frames = (run.last, run.frames - 1) if spoilt else (run.end, run.frames)
         if frames:
             # libsndfile guesses a length from the first frame's size, and stops there.
-            padded = sndfile.spliced(file, range(run.start, stop), zeros=frames * _LARGEST_FRAME)
+            padded = spliced(file, range(run.start, stop), zeros=frames * _LARGEST_FRAME)
             with contextlib.suppress(EOFError), sndfile.opened(padded) as sound:
                 for samples, rate, _ in sndfile.sounds(sound, stop=frames * kind.samples):
                     yield Sound(samples[max(-position, 0) : max(length - position, 0)], rate)
@@ -139,8 +138,8 @@ def _ogg_link(file: BinaryIO, link: ogg.Link) -> Iterator[Piece]:
     for run in link.runs:
         damaged, failed = run.damaged or failed, True
         resumed = damaged or run is not link.runs[0]
-        spliced = sndfile.spliced(file, range(run.start, run.end), link.headers(file, resumed))
-        with contextlib.suppress(EOFError), sndfile.opened(spliced) as part:
+        view = spliced(file, range(run.start, run.end), link.headers(file, resumed))
+        with contextlib.suppress(EOFError), sndfile.opened(view) as part:
             start = link.seconds(run.granule) - part.frames / part.samplerate
             if damaged or (resumed and start - time > SHORTEST_GAP):
                 yield Hole(max(start - time, 0), damaged)

@@ -158,7 +158,7 @@ def _paged(packet: bytes, like: _Page) -> Iterator[_Page]:
 
 def _jumps(link: Link, page: _Page) -> bool:
     """Whether the clock moves on by more than the page's packets can hold."""
-    header, room = link.first.body, _ROUNDING + _LONGEST_PACKET * (page.flags & _CONTINUED)
+    header, room = link.first.body, _ROUNDING + (_LONGEST_PACKET if page.flags & _CONTINUED else 0)
     if link.is_opus:
         offset, starts = 0, not page.flags & _CONTINUED
         for size in page.lacing:

@@ -10,7 +10,7 @@ from kse_cli.audio.ffmpeg import pictures
 from kse_cli.audio.ffmpeg.copying import Copier
 from kse_cli.audio.ffmpeg.media import current, is_mp4, is_picture, opened, packets
 
-_UNSPECIFIED, _FULL_RANGE = 2, 2  # FFmpeg's numbers for a colour property, and for a range
+_FULL_RANGE = 2  # FFmpeg's number for it
 _SIDE_DATA = {
     "SPHERICAL": "360° mark",
     "STEREO3D": "3D mark",
@@ -24,6 +24,7 @@ _MARKS = {
     "Dolby Vision record": re.compile(rb"dv[cvw]C"),
     "ambisonic mark": re.compile(rb"SA3D"),
 }
+_MATROSKA, _CLUSTER = b"\x1a\x45\xdf\xa3", b"\x1f\x43\xb6\x75"  # how it and its packets start
 _HEAD = 2**16  # bytes in which a Matroska file describes its tracks
 # Every file has these, and they say nothing that its user wrote.
 _BOOKKEEPING = {"handler_name", "vendor_id", "creation_time", "encoder", "filename", "mimetype"}
@@ -58,7 +59,7 @@ def _head(file: BinaryIO) -> bytes:
         return b"".join(track.entry for track in index.tracks.values())
     file.seek(0)
     head = file.read(_HEAD)
-    return head.partition(b"\x1f\x43\xb6\x75")[0] if head.startswith(b"\x1a\x45\xdf\xa3") else b""
+    return head.partition(_CLUSTER)[0] if head.startswith(_MATROSKA) else b""
 
 
 def _lost_tags(before: Any, after: Any, kept: list[int], copier: Copier) -> list[str]:
@@ -87,9 +88,7 @@ def _of_picture(file: BinaryIO, copier: Copier, old_index: int, new_index: int) 
             raise pictures.refusal(copier.path, old.name, copier.output.path)
         if first is not None and copy is not None:
             facts, found = _facts(old, first), _facts(new, copy)
-            if changed := [
-                name for name, value in facts.items() if value and found.get(name) != value
-            ]:
+            if changed := [name for name in facts if facts[name] != found.get(name)]:
                 yield f"its output does not keep the picture's {', '.join(changed)}"
             is_same_start = not copier.starts_early and not copier.output.window
             if is_same_start and not changed and not pictures.look_alike(first, copy):
@@ -108,14 +107,14 @@ def _shown(stream: Any) -> int:
 
 
 def _facts(stream: Any, frame: Any) -> dict[str, Any]:
-    """Those that are stated are true values."""
+    """Those that it states."""
     codec = stream.codec_context
     colours = codec.color_primaries, codec.color_trc, codec.colorspace
     aspect = round(float(stream.sample_aspect_ratio or 1), 2)
     facts = {
         "codec": stream.name,
         "size": (frame.width, frame.height),
-        "colour description": _UNSPECIFIED not in colours and colours,
+        "colour description": pictures.UNSPECIFIED not in colours and colours,
         "full range": frame.color_range == _FULL_RANGE,
         "interlacing": frame.interlaced_frame,
         "shape, as its pixels are not square": aspect != 1 and aspect,
@@ -124,4 +123,4 @@ def _facts(stream: Any, frame: Any) -> dict[str, Any]:
     with contextlib.suppress(ValueError):  # a kind that is newer than PyAV
         kinds = (kind.name for kind in frame.side_data)
         facts |= {_SIDE_DATA[kind]: True for kind in kinds if kind in _SIDE_DATA}
-    return facts
+    return {name: value for name, value in facts.items() if value}

@@ -74,15 +74,15 @@ class Copier:
         found = _retimed(_without_strays(self._without_cuts(found)), self.origin, seams)
         if self.output.window:
             length = self.output.window[1] - self.origin
-            found = itertools.takewhile(lambda packet: seconds(packet) < length, found)
-            found = _needed(found, lambda packet: not 0 <= _shown(packet) < length)
+            found = itertools.takewhile(lambda packet: decoded_at(packet) < length, found)
+            found = _needed(found, lambda packet: not 0 <= shown_at(packet) < length)
         return iter(found)
 
     def _others(self, found: Iterable[Any], seams: Seams) -> Iterator[Any]:
         length = self.output.window[1] - self.origin if self.output.window else math.inf
         shown = (packet for packet in found if not packet.is_discard)
         for packet in _retimed(shown, self.origin, seams):
-            if not self.output.window or is_cover(packet.stream) or 0 <= _shown(packet) < length:
+            if not self.output.window or is_cover(packet.stream) or 0 <= shown_at(packet) < length:
                 yield packet
 
     def _without_cuts(self, found: Iterable[Any]) -> Iterator[Any]:
@@ -114,12 +114,11 @@ class Copier:
             )
 
 
-def seconds(packet: Any) -> float:
-    """The time at which it is decoded."""
+def decoded_at(packet: Any) -> float:
     return ((packet.pts or 0) if packet.dts is None else packet.dts) * float(packet.time_base)
 
 
-def _shown(packet: Any) -> float:
+def shown_at(packet: Any) -> float:
     return (packet.pts or 0) * float(packet.time_base)
 
 
@@ -138,7 +137,9 @@ def _needed(found: Iterable[Any], is_hidden: Callable[[Any], bool]) -> Iterator[
             held.clear()  # the next edit starts from a key picture of its own
         held.append(packet)
         if not is_hidden(packet):
-            keys = (n for n, p in enumerate(held) if p.is_keyframe and _shown(p) <= _shown(packet))
+            keys = (
+                n for n, p in enumerate(held) if p.is_keyframe and shown_at(p) <= shown_at(packet)
+            )
             yield from held[max(keys, default=0) :]
             held = []
         elif packet.is_keyframe:  # the next pictures may still lean on the group before it
@@ -190,9 +191,8 @@ def _reordered(found: Iterable[Any], stream: Any) -> Iterator[Any]:
     slots: collections.deque[int] = collections.deque()  # the times that no picture has yet
     # Decoding must run ahead of showing, so each is decoded at the time of an earlier one.
     earlier: collections.deque[int] = collections.deque()
-    for number, packet in enumerate(
-        itertools.chain((p for p in found if p.dts is not None), [None])
-    ):
+    timed = (packet for packet in found if packet.dts is not None)
+    for number, packet in enumerate(itertools.chain(timed, [None])):
         if packet:
             if not number:
                 depth, step = max(decoder.reorder_depth, 2), packet.duration or 1

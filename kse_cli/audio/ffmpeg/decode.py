@@ -1,12 +1,11 @@
-"""Decode a sound track, and find its holes by its timestamps."""
+"""Decode a sound track."""
 
-import collections
 import contextlib
 import functools
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import av
 import numpy as np
@@ -14,10 +13,8 @@ import numpy as np
 from kse_cli.audio import layouts
 from kse_cli.audio.containers import mp4, ogg
 from kse_cli.audio.containers.tags import Chapter, Chapters
-from kse_cli.audio.ffmpeg import drift
 from kse_cli.audio.ffmpeg.media import (
     FAULTS,
-    RESTART,
     TAGS,
     is_mp4,
     is_picture,
@@ -26,9 +23,10 @@ from kse_cli.audio.ffmpeg.media import (
     packets,
     readable,
 )
+from kse_cli.audio.ffmpeg.placing import Frame, in_place
 from kse_cli.audio.ffmpeg.seams import Seams
 from kse_cli.audio.formats import Info, Warn
-from kse_cli.audio.timeline import LONGEST_GAP, SHORTEST_GAP, Hole, Piece, Sound, block_frames
+from kse_cli.audio.timeline import Hole, Piece, Sound
 from kse_cli.errors import FileError
 
 _DEPTHS = {"s32": "PCM_24", "flt": "FLOAT", "dbl": "DOUBLE"}
@@ -36,19 +34,7 @@ _CHECKSUMMED = {"ac3", "eac3", "flac", "tta", "wavpack"}
 _UNTIMED = {"aac", "ac3", "eac3", "dts", "mp3"}  # bare frames, whose timestamps FFmpeg makes up
 _AMR_RATES = {"amrnb": 8000, "amrwb": 16000}
 _AMR_PAUSE = 6  # bytes at most, in a frame of 20 ms that holds no speech
-_MOST_DRIFT = 0.05  # by which a sound's clock may be fast or slow
 _RUN_UP = 0.2  # seconds that a decoder needs to settle after a seek
-_LOOKAHEAD = 16  # frames that must agree on a gap, or it is only jitter
-
-
-class _Frame(NamedTuple):
-    time: float | None
-    sound: Sound
-    after_damage: bool
-
-    @property
-    def seconds(self) -> float:
-        return len(self.sound.samples) / self.sound.rate
 
 
 def probe(path: str, track: int = 0) -> Info | None:
@@ -90,7 +76,7 @@ def pieces(info: Info, warn: Warn) -> Iterator[Piece]:
     """Raises EOFError after them if the end is missing."""
     seconds, whole = 0.0, False
 
-    def frames() -> Iterator[_Frame]:
+    def frames() -> Iterator[Frame]:
         nonlocal whole
         with contextlib.suppress(EOFError):  # until the steps that look ahead have emptied
             yield from _edited(info, edits) if edits else _frames(media, stream)
@@ -103,7 +89,7 @@ def pieces(info: Info, warn: Warn) -> Iterator[Piece]:
         if edits := _cuts(info.path, stream.id, warn) if is_mp4(media) else []:
             length = float(sum(edit.seconds for edit in edits)) - info.start
         shift = functools.partial(Seams(info.path).shift, stream.index)
-        for piece in drift.stretched(_gathered(_placed(frames(), info.start, length, shift)), warn):
+        for piece in in_place(frames(), info.start, length, shift, warn):
             seconds += piece.seconds if isinstance(piece, Hole) else len(piece.samples) / piece.rate
             yield piece
         if not whole or seconds < (length or _matroska_end(media, stream) - info.start) - 0.25:
@@ -141,7 +127,7 @@ def _cuts(path: str, track_id: int, warn: Warn) -> list[mp4.Edit]:
     return track.edits if track.is_cut_within else []
 
 
-def _edited(info: Info, edits: list[mp4.Edit]) -> Iterator[_Frame]:
+def _edited(info: Info, edits: list[mp4.Edit]) -> Iterator[Frame]:
     """The samples that each edit shows, at their times in the presentation."""
     with opened(info.path, ignore_editlist="1") as media:
         stream = media.streams.audio[info.track]
@@ -161,14 +147,14 @@ def _edited(info: Info, edits: list[mp4.Edit]) -> Iterator[_Frame]:
                     break
                 if len(shown := samples[first:last]):
                     sound = frame.sound._replace(samples=shown)
-                    yield _Frame(time + max(into, 0), sound, frame.after_damage)
+                    yield Frame(time + max(into, 0), sound, frame.after_damage)
 
 
 def _seconds(stream: Any, ticks: int | None) -> float:
     return (ticks or 0) * float(stream.time_base or 0)
 
 
-def _start(stream: Any, first: _Frame) -> float:
+def _start(stream: Any, first: Frame) -> float:
     lost = first.after_damage or first.time is None
     return _seconds(stream, stream.start_time) if lost else first.time or 0.0
 
@@ -183,7 +169,7 @@ def _matroska_end(media: Any, stream: Any) -> float:
     return end if len(media.streams) == 1 else 0
 
 
-def _frames(media: Any, stream: Any) -> Iterator[_Frame]:
+def _frames(media: Any, stream: Any) -> Iterator[Frame]:
     """Those that can be trusted. Raises EOFError after them if the track ends in damage.
 
     With no checksum, the two frames beside damage may decode to noise, so they go too.
@@ -192,20 +178,20 @@ def _frames(media: Any, stream: Any) -> Iterator[_Frame]:
     if checked := decoder.name in _CHECKSUMMED:
         decoder.options = {"err_detect": "crccheck+explode"}
     clock = _ByteClock() if media.format.name in _UNTIMED else None
-    held: list[_Frame] = []
+    held: list[Frame] = []
     damaged = suspect = False
     for packet in packets(media, [stream]):
-        frames: list[_Frame] = []
+        frames: list[Frame] = []
         failed = packet is None or packet.is_corrupt
         try:
             if pause := None if failed else _pause(packet, decoder.name):
-                frames.append(_Frame(_seconds(stream, packet.pts), pause, damaged))
+                frames.append(Frame(_seconds(stream, packet.pts), pause, damaged))
             for frame in () if failed or pause else filter(_has_sound, decoder.decode(packet)):
                 time = None if frame.pts is None else _seconds(stream, frame.pts)
                 if clock:
                     time, skipped = clock.time(packet, frame.samples / frame.sample_rate)
                     damaged, suspect = damaged or skipped, suspect or skipped
-                frames.append(_Frame(time, _sound(frame), damaged and not frames))
+                frames.append(Frame(time, _sound(frame), damaged and not frames))
         except av.FFmpegError:
             failed = True
         if failed or (suspect and not checked):
@@ -256,70 +242,3 @@ def _sound(frame: Any) -> Sound:
     names = tuple(channel.name for channel in frame.layout.channels) if channels > 2 else ()
     samples = values.astype(np.float32, copy=False)
     return Sound(samples, frame.sample_rate, layouts.checked(names, channels))
-
-
-def _placed(
-    frames: Iterator[_Frame], start: float, length: float, shift: Callable[[float, float], float]
-) -> Iterator[tuple[Piece, float]]:
-    """With holes where the timestamps call for them, and without padding past `length`.
-
-    Each piece comes with the seconds by which the timestamps have crept ahead of the samples.
-    `shift` tells how far all tracks move where the clock breaks.
-    """
-    ahead = collections.deque(itertools.islice(frames, _LOOKAHEAD))
-    time, drifted = start, 0.0
-    while ahead:
-        gap, slip = _gap(ahead, time), 0.0
-        frame = ahead.popleft()
-        ahead.extend(itertools.islice(frames, 1))
-        # Near the end, there are too few frames to tell a small gap from jitter.
-        is_sure, most_slip = len(ahead) > _LOOKAHEAD // 2, _MOST_DRIFT * frame.seconds
-        if gap > LONGEST_GAP or gap < -RESTART:
-            closed = -shift(time, time + gap)
-            yield Hole(max(closed, 0), frame.after_damage), 0
-            yield Hole(max(gap - closed, 0), frame.after_damage, is_certain=True), 0
-            time, length = time + gap, 0
-        elif frame.after_damage or gap > (max(SHORTEST_GAP, most_slip) if is_sure else RESTART):
-            yield Hole(max(gap, 0), frame.after_damage), 0
-            time += max(gap, 0)
-        elif is_sure or abs(drifted) > SHORTEST_GAP:
-            slip = min(max(gap, -most_slip), most_slip)
-            time, drifted = time + slip, drifted + slip
-        sound = frame.sound
-        if length and not ahead and (kept := round((start + length - time) * sound.rate)) > 0:
-            sound = sound._replace(samples=sound.samples[:kept])
-        time += frame.seconds
-        yield sound, slip
-
-
-def _gap(frames: Iterable[_Frame], time: float) -> float:
-    """By how much the next frames all come later than `time`, or else all earlier."""
-    least = None
-    for frame in frames:
-        if frame.time is not None:
-            gap = frame.time - time
-            if abs(gap) < 1e-3 or gap * (least or 0) < 0:
-                return 0
-            least = min(gap, least or gap, key=abs)
-        time += frame.seconds
-    return least or 0
-
-
-def _gathered(pieces: Iterable[tuple[Piece, float]]) -> Iterator[tuple[Piece, float]]:
-    """Frames of one shape joined into blocks, since every later step pays by the block."""
-
-    def shape(placed: tuple[Piece, float]) -> tuple[int, int, layouts.Layout] | None:
-        piece, _ = placed
-        return None if isinstance(piece, Hole) else (piece.samples.shape[1], *piece[1:])
-
-    for key, group in itertools.groupby(pieces, shape):
-        if key is None:
-            yield from group
-            continue
-        frames = ((piece.samples, slip) for piece, slip in group if isinstance(piece, Sound))
-        for first, slips in frames:
-            parts, room = [first], block_frames(key[0]) - len(first)
-            while room > 0 and (frame := next(frames, None)):
-                parts.append(frame[0])
-                room, slips = room - len(frame[0]), slips + frame[1]
-            yield Sound(np.ascontiguousarray(np.concatenate(parts)), *key[1:]), slips

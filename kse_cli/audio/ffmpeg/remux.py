@@ -50,26 +50,31 @@ def write(
     like = tracks[0][0]
     with open(original, "rb") as stored:
         index = mp4.Index.of(stored) if like.format in _MP4_FORMATS else None
-    with opened(original) as source:
-        index = index if is_mp4(source) else None
-        copier = copying.Copier(
-            original, like, _origin(source, like), _edits(source, index, like), warn
-        )
-        with _output(file, like) as media:
-            kept = _fill(media, source, tracks, copy_others, copier)
-        if not file.seek(0, os.SEEK_END):
-            return
-        if index:
+    with _output(file, like, original) as media:
+        with opened(original) as source:  # only for now, as a long film's index is large
+            index = index if is_mp4(source) else None
+            edits = _edits(source, index, like)
+            copier = copying.Copier(original, like, _origin(source, like), edits, warn)
+            kept, queues = _add_streams(media, source, tracks, copy_others, copier)
+            chapters = [] if like.window else source.chapters()
+        queue = heapq.merge(*queues, key=copying.decoded_at)
+        first = list(itertools.islice(queue, 1))
+        _set_chapters(media, like, like.start - copier.origin + _lead(first, like), chapters)
+        media.mux(itertools.chain(first, queue))
+    if not file.seek(0, os.SEEK_END):
+        return
+    if index:
+        with opened(original) as source:
             _mend_index(file, index, source, kept, tracks, copier)
-        try:
-            for difference in compare.differences(file, copier, list(kept)):
-                warn(difference)
-        except av.FFmpegError:
-            warn("its output cannot be read back; check it")
+    try:
+        for difference in compare.differences(file, copier, list(kept)):
+            warn(difference)
+    except av.FFmpegError:
+        warn("its output cannot be read back; check it")
 
 
 @contextlib.contextmanager
-def _output(file: BinaryIO, like: Info) -> Iterator[Any]:
+def _output(file: BinaryIO, like: Info, original: str | None = None) -> Iterator[Any]:
     options = {"max_interleave_delta": "1000000"}  # µs; subtitles must not hold up the picture
     if like.format in _MP4_FORMATS:
         options["movie_timescale"] = str(like.rate)  # so that the length is exact
@@ -86,9 +91,10 @@ def _output(file: BinaryIO, like: Info) -> Iterator[Any]:
         for cause in (error.__context__, error):
             if isinstance(cause, OSError | FileError):
                 raise cause from None
+        advice = pictures.advice(original, like.path) if original else "write .wav"
         raise FileError(
             f"{like.path}: FFmpeg cannot write these tracks in this format "
-            f"({getattr(error, 'strerror', error)}); write .mkv, or .wav for the sound alone"
+            f"({getattr(error, 'strerror', error)}); {advice}"
         ) from None
 
 
@@ -112,10 +118,10 @@ def _edits(source: Any, index: mp4.Index | None, output: Info) -> dict[int, list
     }
 
 
-def _fill(
+def _add_streams(
     media: Any, source: Any, tracks: list[Track], copy_others: bool, copier: copying.Copier
-) -> dict[int, int]:
-    """Give `media` all that `source` has. Returns the new index of each stream that it keeps."""
+) -> tuple[dict[int, int], list[Iterator[Any]]]:
+    """Returns the new index of each stream of `source` that is kept, and queues of packets."""
     output = copier.output
     replaced = {source.streams.audio[like.track]: (like, audio) for like, audio in tracks}
     sounds, copies, kept = [], {}, {}
@@ -138,16 +144,14 @@ def _fill(
     uncommon = {*map(str.lower, tags)} - _MP4_TAGS
     if uncommon and output.format in ("mp4", "mov") and not any(map(is_cover, copies)):
         media.container_options["movflags"] = "use_metadata_tags"
+    return kept, [*sounds, *copier.queues(copies)]
 
-    queue = heapq.merge(*sounds, *copier.queues(copies), key=copying.seconds)
-    first = list(itertools.islice(queue, 1))
-    # Only MP4 can hide pictures before its start. Other muxers move all packets, but no chapters.
-    is_moved = output.format not in _MP4_FORMATS and first and is_picture(first[0].stream)
-    lead = max(-(first[0].pts or 0) * float(first[0].time_base), 0) if is_moved else 0
-    originals = [] if output.window else source.chapters()
-    _set_chapters(media, output, output.start - copier.origin + lead, originals)
-    media.mux(itertools.chain(first, queue))
-    return kept
+
+def _lead(first: list[Any], output: Info) -> float:
+    """Only MP4 hides pictures before its start. Other muxers delay all packets, but no chapters."""
+    if output.format in _MP4_FORMATS or not first or not is_picture(first[0].stream):
+        return 0
+    return max(-copying.shown_at(first[0]), 0)
 
 
 def _encoded(
