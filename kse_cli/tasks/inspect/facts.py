@@ -78,7 +78,8 @@ class Facts(NamedTuple):
         notes: list[tuple[Trouble | None, str]] = [(Trouble.DAMAGED, fault) for fault in faults]
         notes += _of_speech(measures)
         notes += _of_damage(measures, seconds)
-        notes += _of_channels(measures, info)
+        if info.channels > 1:
+            notes += _of_channels(measures, info)
         notes += _of_bandwidth(end, info)
         if len(info.track_names) > 1:
             notes.append((None, f"the first of {len(info.track_names)} sound tracks"))
@@ -104,8 +105,6 @@ def _of_speech(measures: "Measures") -> Notes:
         return
     if talk.snr_db < _NOISY_DB:
         yield Trouble.NOISY, "noisy"
-        if (count := measures.channels.microphones) > 1:
-            yield Trouble.MICROPHONES, f"{count} microphones"
     if talk.apart_db >= _UNEVEN_DB:
         yield Trouble.UNEVEN, f"talkers {talk.apart_db} dB apart"
 
@@ -123,6 +122,9 @@ def _of_damage(measures: "Measures", seconds: float) -> Notes:
 
 
 def _of_channels(measures: "Measures", info: "Info") -> Notes:
+    snr, count = measures.talk.snr_db, measures.channels.microphones
+    if snr is not None and _FAINTEST_DB < snr < _NOISY_DB and count > 1:
+        yield Trouble.MICROPHONES, f"{count} microphones"
     for channel in measures.channels.dead:
         if not info.layout or info.layout[channel] != "LFE":  # which holds no voice
             yield Trouble.DEAD, f"channel {channel + 1} is dead"

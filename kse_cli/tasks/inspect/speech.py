@@ -15,6 +15,7 @@ from kse_cli.dsp.spectral.stft import Stft, mean_power
 from kse_cli.dsp.talkers.envelopes import around, voice_power
 from kse_cli.dsp.talkers.turns import Speech, phrases
 
+_IN_CACHE = 64  # frames
 _SPOKEN_LEVEL = 10**-3.5  # over the stretch's power
 _WITHIN_WORD = 8  # frames on each side: a quiet of up to a quarter of a second counts as speech
 _SHORTEST_WORD = 2  # frames on each side
@@ -34,9 +35,7 @@ class Talk:
         """From the (channels, frames, bins) of sound that was scaled from `level` to unit power."""
         power = mean_power(spectra)
         gain = wiener_gain(shipped, power, None, dereverb=False)
-        # A bin of doubtful gain counts for neither. Much of what it loses is speech.
-        rest = 1 - gain
-        kept, removed = np.vdot(gain * gain, power), np.vdot(rest * rest, rest * power)
+        kept, removed = _energies(power, gain)
 
         low = Stft(min(stft.hop, BINS - 1))
         band, frames, step = spectra[..., : low.hop + 1], spectra.shape[1], stft.hop / rate
@@ -47,7 +46,7 @@ class Talk:
             decibels = round(10 * math.log10(phrase.power * level**2))
             by_level[decibels] += round((phrase.frames.stop - phrase.frames.start) * step * 1000)
         seconds = _spoken_frames(speech) * step
-        return cls(float(kept) * level**2, float(removed) * level**2, seconds, by_level)
+        return cls(kept * level**2, removed * level**2, seconds, by_level)
 
     def add(self, other: Self) -> None:
         self.kept += other.kept
@@ -70,6 +69,18 @@ class Talk:
         quiet = np.searchsorted(np.cumsum(durations), enough)
         loud = np.searchsorted(np.cumsum(durations[::-1]), enough)
         return levels[-1 - loud] - levels[quiet]
+
+
+def _energies(power: Floats, gain: Floats) -> tuple[float, float]:
+    """Of the speech and of the noise. Much of what a bin of doubtful gain loses is speech, so the
+    noise is weighted by the cube of the loss, and not by its square."""
+    kept = removed = 0.0
+    for first in range(0, len(power), _IN_CACHE):
+        heard, passed = power[first : first + _IN_CACHE], gain[first : first + _IN_CACHE]
+        lost = 1 - passed
+        kept += float(np.vdot(passed * passed, heard))
+        removed += float(np.vdot(lost * lost, lost * heard))
+    return kept, removed
 
 
 def _spoken_frames(speech: Speech) -> int:
