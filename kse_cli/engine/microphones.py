@@ -1,6 +1,7 @@
 """`--beamform`: one channel from all the microphones, for the method to clean."""
 
 import functools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -8,11 +9,12 @@ from typing import ClassVar, Self
 import numpy as np
 
 from kse_cli.arrays import Floats
+from kse_cli.engine.level import SILENCE_SECONDS
 from kse_cli.engine.listener import speech_in
 from kse_cli.engine.stage import Findings, Rest, Segment, Stage
 from kse_cli.errors import UsageError
 
-MOST_MICROPHONES = 16
+_MOST_MICROPHONES = 16
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,9 @@ class Microphones(Stage):
         return self.method.engine_beamform
 
     def channels(self, given: int) -> int:
-        if given > MOST_MICROPHONES:
+        if given > _MOST_MICROPHONES:
             raise UsageError(
-                f"--beamform takes up to {MOST_MICROPHONES} microphones, not {given}; "
+                f"--beamform takes up to {_MOST_MICROPHONES} microphones, not {given}; "
                 "give it a file with fewer channels"
             )
         return 1
@@ -49,21 +51,21 @@ class Microphones(Stage):
         segment = segment.changed(lambda audio: audio[alive or list(self.order[:1])])
         if len(alive) < 2 or segment.is_too_short:
             return rest(segment.changed(lambda audio: audio[:1]))
+        live = levels.not_silent(segment.samples, math.ceil(segment.rate * SILENCE_SECONDS))
         level = levels.level(segment.samples)
-        segment = segment.changed(lambda audio: levels.centred(audio, level))
-        denoise = functools.partial(speech_in, rate=segment.rate)
-        beam = Beam.of(segment.samples, segment.rate, denoise)
+        unit = segment.changed(lambda audio: levels.centred(audio, level))
+        beam = Beam.of(unit.samples, segment.rate, functools.partial(speech_in, rate=segment.rate))
 
         def through(beam: Beam, audio: Floats) -> Floats:
             return beam.applied(audio)[None] * np.float32(level)
 
-        segment = replace(
+        beamed = replace(
             segment,
-            samples=through(beam, segment.samples),
-            noise=None if segment.noise is None else through(beam.steady(), segment.noise),
-            clean=None if segment.clean is None else through(beam, segment.clean),
+            samples=through(beam, unit.samples) * live,  # the filter would ring into the silence
+            noise=None if unit.noise is None else through(beam.steady(), unit.noise),
+            clean=None if unit.clean is None else through(beam, unit.clean),
         )
-        return rest(segment)
+        return rest(beamed)
 
     def notes(self, found: Findings, rate: int) -> Iterator[str]:
         if len(self.order) == 1:

@@ -19,6 +19,8 @@ _FEW = 8  # microphones, up to which the frames before and after are used too
 _BLOCK = 24  # frames from one fit to the next: 0.8 s
 _MEMORY = 64  # frames over which the weight of the past and the future falls by e: 2 s
 _QUIETEST = 1e-3  # power, over a microphone's mean, under which a frame gains no more weight
+_REFITS = 1
+_RESTORED = 0.7
 _LOADING = 1e-5
 _BINS = 32  # at a time, which bounds memory
 
@@ -41,7 +43,10 @@ class Beam(NamedTuple):
         def fitted(guide: Guide) -> Beam:
             return cls(stft, _fit(spectra, stft.forward(guide.samples(length)), emphasis))
 
-        return fitted(guide.improved(denoise(fitted(guide)._filtered(spectra, length))))
+        beam = fitted(guide)
+        for _ in range(_REFITS):
+            beam = fitted(guide.improved(denoise(beam._filtered(spectra, length))))
+        return beam
 
     def applied(self, audio: Floats) -> Floats:
         """One channel, from (channels, samples) that line up with those it was fitted to."""
@@ -112,5 +117,5 @@ def _solved(sums: Complexes) -> Complexes:
     weights = np.linalg.solve(covariance, cross[..., None])[..., 0]
     # A Wiener filter turns down the speech of a noisy bin, and the method would do so again.
     passed = (weights * cross.conj()).sum(axis=-1).real
-    restored = np.clip(wanted / np.maximum(passed, 1e-20), 1, 10) ** 0.7
+    restored = np.clip(wanted / np.maximum(passed, 1e-20), 1, 10) ** _RESTORED
     return np.asarray(weights * restored[..., None], np.complex64)

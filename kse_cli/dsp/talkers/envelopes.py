@@ -32,8 +32,9 @@ def smoothed(values: Floats, reach: int, axis: int = 0) -> Floats:
 
 
 def around(values: NDArray[Scalar], reach: int) -> NDArray[Scalar]:
-    """A column for each value, of it and `reach` more on each side."""
-    return values.take(np.arange(len(values)) + np.arange(-reach, reach + 1)[:, None], mode="clip")
+    """Each value and `reach` more on each side, along a new first axis."""
+    places = np.arange(len(values)) + np.arange(-reach, reach + 1)[:, None]
+    return values.take(places, axis=0, mode="clip")
 
 
 def stretches(blocks: Iterable[Floats], frames: int) -> Iterator[Floats]:

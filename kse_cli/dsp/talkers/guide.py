@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kse_cli.arrays import Complexes, Floats
+from kse_cli.arrays import Complexes, Flags, Floats
 from kse_cli.dsp.spectral.stft import Stft, power
-from kse_cli.dsp.talkers.envelopes import VOICE, smoothed, stretches
+from kse_cli.dsp.talkers.envelopes import VOICE, around, smoothed, stretches
 
 Denoiser = Callable[[Floats], Floats]  # of one channel
 
 _SAMPLED_SECONDS = 10
 _NEARER = 4.0  # the power by which a microphone must beat those before it
+_ECHO, _WORD, _CLEAR, _ALIKE = 3, 15, 0.5, 0.35
+_X = 1.5
 _SYLLABLE = 7  # frames on each side, over which a microphone opens
 # The share of its speech, and of all its sound, that must be nearer for it to open.
 _OF_SPEECH, _OF_SOUND = 0.5, 0.2
@@ -51,12 +53,12 @@ class Guide(NamedTuple):
         loudness = _local_power(speech)
         for samples in microphones[1:]:
             other = stft.forward(denoise(samples))
-            share = _share(_local_power(other), power(stft.forward(samples)), loudness)
-            if share is not None:
-                speech = np.sqrt(1 - share) * speech + np.sqrt(share) * other
+            heard = power(stft.forward(samples))
+            if mix := _mix(_local_power(other), heard, loudness):
+                speech = mix[0] * speech + mix[1] * other
                 loudness = _local_power(speech)
         sound = _local_power(stft.forward(microphones[0]))
-        return cls(stft, speech, np.minimum(loudness / sound, 1) ** 1.5)
+        return cls(stft, speech, np.minimum(loudness / sound, 1) ** _X)
 
     def samples(self, length: int) -> Floats:
         return self.stft.inverse(self.speech, length)
@@ -71,14 +73,26 @@ def _local_power(spectrum: Complexes) -> Floats:
     return smoothed(smoothed(power(spectrum), 1), 2, axis=1)
 
 
-def _share(speech: Floats, sound: Floats, so_far: Floats) -> Floats | None:
-    """How much of each bin a microphone takes, if any, from the powers."""
-    nearer = np.where(speech[:, VOICE] > _NEARER * so_far[:, VOICE], speech[:, VOICE], 0)
-    own, all_speech, all_sound = (
-        smoothed(x.sum(axis=1), _SYLLABLE) for x in (nearer, speech[:, VOICE], sound[:, VOICE])
-    )
-    is_open = (own > _OF_SPEECH * all_speech) & (own > _OF_SOUND * all_sound)
-    if not is_open.any():
+def _mix(speech: Floats, sound: Floats, so_far: Floats) -> tuple[Floats, Floats] | None:
+    """The gains of the guide so far and of a microphone, if it adds anything. All are powers."""
+    own, before = speech[:, VOICE], so_far[:, VOICE]
+
+    def total(values: Floats, reach: int = _SYLLABLE) -> Floats:
+        return smoothed(values.sum(axis=1), reach)
+
+    lately = np.max(around(before, _ECHO), axis=0)
+    nearer = total(own * (own > _NEARER * lately))
+    is_nearer = nearer > _OF_SPEECH * total(own)
+    likeness = total(np.sqrt(own * before), _WORD) ** 2 / total(own, _WORD) / total(before, _WORD)
+    is_clear = total(own) > _CLEAR * total(sound[:, VOICE])
+    is_other = (likeness < _ALIKE) & is_clear
+    is_nearer &= nearer > _OF_SOUND * total(sound[:, VOICE])
+    if not (is_nearer.any() or is_other.any()):
         return None
-    opening = np.minimum(2 * smoothed(is_open.astype(np.float32), _SYLLABLE), 1)
-    return np.asarray(opening[:, None] * (speech / (speech + so_far)))
+    share = _opening(is_nearer) * speech / (speech + so_far)
+    return np.sqrt(1 - share), np.maximum(np.sqrt(share), _opening(is_other))
+
+
+def _opening(is_open: Flags) -> Floats:
+    """A gain for each frame, which is already 1 where a run of them starts."""
+    return np.minimum(2 * smoothed(is_open.astype(np.float32), _SYLLABLE), 1)[:, None]
