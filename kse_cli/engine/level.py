@@ -7,7 +7,7 @@ import numpy as np
 
 from kse_cli.engine.stage import Rest, Segment, Stage
 
-_SILENCE_SECONDS = 0.02  # of equal samples, to count as digital silence
+SILENCE_SECONDS = 0.02  # of equal samples, to count as digital silence
 _GAIN_STEP = 64  # frames, in a gain that has silence put back
 
 
@@ -17,7 +17,7 @@ class Silence(Stage):
     def __call__(self, segment: Segment, rest: Rest) -> Segment:
         from kse_cli.dsp import levels  # late, here and below, as it loads Numba
 
-        live = levels.not_silent(segment.samples, math.ceil(segment.rate * _SILENCE_SECONDS))
+        live = levels.not_silent(segment.samples, math.ceil(segment.rate * SILENCE_SECONDS))
         if live.all():
             return rest(segment)
         clean = None if segment.clean is None else segment.clean.compress(live, axis=1)

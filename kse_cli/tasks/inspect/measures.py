@@ -13,6 +13,7 @@ from kse_cli.audio.formats import Info, Warn
 from kse_cli.dsp import levels
 from kse_cli.dsp.spectral.stft import Stft
 from kse_cli.engine.enhancer import Mapper
+from kse_cli.engine.level import SILENCE_SECONDS
 from kse_cli.engine.segments import Piece, Segments
 from kse_cli.engine.stage import SHORTEST_SECONDS
 from kse_cli.tasks.inspect import bandwidth
@@ -20,7 +21,6 @@ from kse_cli.tasks.inspect.channels import Channels
 from kse_cli.tasks.inspect.damage import Damage
 from kse_cli.tasks.inspect.speech import Talk
 
-_SILENCE_SECONDS = 0.02  # of equal samples, which say nothing of the noise
 _LOWEST_RATE = 8000  # that the network takes
 
 
@@ -43,7 +43,7 @@ class Measures:
         """Of (channels, frames)."""
         found = cls.none(len(audio))
         found.frames, found.peak = audio.shape[1], float(max(audio.max(), -audio.min()))
-        live = levels.not_silent(audio, math.ceil(rate * _SILENCE_SECONDS))
+        live = levels.not_silent(audio, math.ceil(rate * SILENCE_SECONDS))
         if np.count_nonzero(live) < rate * SHORTEST_SECONDS:
             return found
         found.damage = Damage.of(audio, rate)
