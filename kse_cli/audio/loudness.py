@@ -13,8 +13,9 @@ from kse_cli.arrays import Floats
 from kse_cli.audio import layouts
 from kse_cli.audio.formats import Info
 from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.lanes import LANES, get, load, total
 
-TAPS = 32  # samples around a true peak that decide it
+TAPS = 2 * LANES  # samples around a true peak that decide it
 _OVERSAMPLING = 8
 _BESIDE = 1.41  # the weight of a speaker from 60 to 120 degrees off the front, and not above
 
@@ -89,17 +90,22 @@ def _k_weighting(rate: int) -> Floats:
     return np.array([shelf, [1, -2, 1, *section(38.13547087602444, 0.5003270373238773)[2]]])
 
 
-@kernel
 def _energies(audio: Floats, sections: Floats, hop: int) -> Floats:
     """(hops, channels) sums of squares after the two sections."""
-    out = np.empty(((len(audio) + hop - 1) // hop, audio.shape[1]))
-    b0, b1, b2, a1, a2 = sections[0]
-    d0, d1, d2, c1, c2 = sections[1]
+    out = np.empty((math.ceil(len(audio) / hop), audio.shape[1]))
+    _filter(np.require(audio, np.float32, "CW"), tuple(sections.ravel().tolist()), hop, out)
+    return out
+
+
+@kernel
+def _filter(audio: Floats, sections: tuple[float, ...], hop: int, out: Floats) -> None:
+    b0, b1, b2, a1, a2, d0, d1, d2, c1, c2 = sections
     for channel in range(audio.shape[1]):
         s1 = s2 = t1 = t2 = 0.0
         for index in range(len(out)):
             energy = 0.0
-            for x in audio[index * hop : (index + 1) * hop, channel]:
+            for n in range(index * hop, min((index + 1) * hop, len(audio))):
+                x = audio[np.uint64(n), channel]
                 y = b0 * x + s1
                 s1, s2 = b1 * x + s2 - a1 * y, b2 * x - a2 * y
                 z = d0 * y + t1
@@ -108,7 +114,6 @@ def _energies(audio: Floats, sections: Floats, hop: int) -> Floats:
             out[index, channel] = energy
             if abs(s1) + abs(s2) < 1e-60:  # denormals would slow down silence
                 s1 = s2 = 0.0
-    return out
 
 
 def _interpolators() -> Floats:
@@ -125,25 +130,23 @@ _INTERPOLATORS = _interpolators()
 
 def true_peaks(audio: Floats, step: int, level: float) -> Floats:
     """The highest true peak in each step, exact wherever it could be near `level`."""
-    return _oversampled_peaks(audio.T.copy(), _INTERPOLATORS, step, level / 3)
+    out = np.zeros(math.ceil(len(audio) / step), np.float32)
+    for channel in audio.T:
+        _raise_to_peaks(channel.astype(np.float32), _INTERPOLATORS, step, float(level) / 3, out)
+    return out
 
 
 @kernel
-def _oversampled_peaks(channels: Floats, interpolators: Floats, step: int, floor: float) -> Floats:
-    count, taps = channels.shape[1], interpolators.shape[1]
-    out = np.zeros((count + step - 1) // step, np.float32)
-    edge = taps // 2
-    for x in channels:
-        for index in range(len(out)):
-            peak = out[index]
-            for n in range(max(index * step, edge), min((index + 1) * step, count - edge)):
-                peak = max(peak, abs(x[n]))
-                if max(abs(x[n]), abs(x[n + 1])) > floor:
-                    around = x[n - edge + 1 :]
-                    for weights in interpolators:
-                        between = np.float32(0)
-                        for tap in range(taps):
-                            between += weights[tap] * around[tap]
-                        peak = max(peak, abs(between))
-            out[index] = peak
-    return out
+def _raise_to_peaks(x: Floats, interpolators: Floats, step: int, floor: float, out: Floats) -> None:
+    edge = TAPS // 2
+    for index in range(len(out)):
+        peak = out[index]
+        for n in range(max(index * step, edge), min((index + 1) * step, len(x) - edge)):
+            peak = max(peak, abs(x[n]))
+            if max(abs(x[n]), abs(x[n + 1])) > floor:
+                first = n - edge + 1
+                for point in range(len(interpolators)):
+                    products = get(interpolators, 2 * point) * load(x, first)
+                    products += get(interpolators, 2 * point + 1) * load(x, first + LANES)
+                    peak = max(peak, abs(total(products)))
+        out[index] = peak

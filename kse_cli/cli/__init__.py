@@ -9,6 +9,7 @@ from kse_cli import __version__
 from kse_cli.batch import process
 from kse_cli.cli import console, interrupts
 from kse_cli.cli.compare import compare
+from kse_cli.cli.compile import compile_all
 from kse_cli.cli.enhance.command import enhance
 from kse_cli.cli.evaluate import evaluate
 from kse_cli.cli.inspect import inspect
@@ -36,7 +37,7 @@ class _Root(click.Group):
 
 @click.group(
     cls=_Root,
-    commands=[enhance, inspect, evaluate, compare, mix, sweep, methods],
+    commands=[enhance, inspect, evaluate, compare, mix, sweep, methods, compile_all],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, "--version", prog_name="kse", message="%(prog)s %(version)s")

@@ -1,7 +1,8 @@
 """Say that kernels are being compiled, or a first run would seem to hang."""
 
-import functools
+import contextlib
 import logging
+from collections.abc import Iterator
 from typing import Any
 
 from numba.core import event
@@ -14,23 +15,25 @@ class _Progress(event.Listener):
 
     def __init__(self) -> None:
         self.kernels: set[Any] = set()
-        self._count = 0
+        self.count = 0
+        self.is_hidden = False
         self._outermost: Any = None  # a kernel may call another
         self._line: Any = None
 
     def on_start(self, compilation: Any) -> None:
         dispatcher = compilation.data["dispatcher"]
-        if self._outermost or dispatcher not in self.kernels or not _log.isEnabledFor(logging.INFO):
+        if self._outermost or dispatcher not in self.kernels:
+            return
+        self.count += 1
+        if self.is_hidden or not _log.isEnabledFor(logging.INFO):
             return
         from tqdm import tqdm
 
-        if not self._count:
+        if self._line is None:
             _log.info("compiling for this machine; later runs load the result")
-        self._count += 1
-        self._outermost = dispatcher
         subject = dispatcher.py_func.__module__.rpartition(".")[2]
-        text = f"compiling kernel {self._count}: {subject}"
-        self._line = tqdm(bar_format=text, leave=False, disable=None)
+        text = f"compiling kernel {self.count}: {subject}"
+        self._outermost, self._line = dispatcher, tqdm(bar_format=text, leave=False, disable=None)
 
     def on_end(self, compilation: Any) -> None:
         if compilation.data["dispatcher"] is self._outermost:
@@ -38,12 +41,24 @@ class _Progress(event.Listener):
             self._outermost = None
 
 
-@functools.cache
-def _listener() -> _Progress:
-    event.register("numba:compile", listener := _Progress())
-    return listener
+_progress = _Progress()
+event.register("numba:compile", _progress)
 
 
 def watch(dispatcher: Any) -> None:
     """Report the compilations of this kernel. Other code in the process may use Numba too."""
-    _listener().kernels.add(dispatcher)
+    _progress.kernels.add(dispatcher)
+
+
+def count() -> int:
+    """Of the kernels that this process has compiled, and not loaded."""
+    return _progress.count
+
+
+@contextlib.contextmanager
+def hidden() -> Iterator[None]:
+    _progress.is_hidden = True
+    try:
+        yield
+    finally:
+        _progress.is_hidden = False
