@@ -1,5 +1,7 @@
 # Deng and Mathews' particle filter. Its noise minimum never resets.
 method: subband-rbpf
+noise_boost_db: 0
+short_clip_ms: 700
 bank: critical
 particles: 100
 order: 1

@@ -1,5 +1,7 @@
 # Their oracle with the model from clean speech (Paliwal and Basu). Needs --clean.
 method: tapered-itkf
+noise_boost_db: 0
+short_clip_ms: 700
 window: rectangular
 sidelobe_db: 200
 frame_ms: 20

@@ -1,5 +1,7 @@
 # Their baseline with the model from the MMSE-STSA estimate.
 method: tapered-itkf
+noise_boost_db: 0
+short_clip_ms: 700
 window: rectangular
 sidelobe_db: 200
 frame_ms: 20

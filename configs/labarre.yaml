@@ -1,5 +1,7 @@
 # The dual filter of Labarre et al., with three passes a frame.
 method: dual-kf
+noise_boost_db: 0
+short_clip_ms: 700
 frame_ms: 32
 overlap: false
 order: 10
@@ -8,6 +10,7 @@ passes: 3
 start: power
 floor_db: -30
 spread: 0.1
+variance_prior: 8
 walk: 0
 learn_noise: false
 fixed_lag: false

@@ -1,5 +1,7 @@
 # Roy and Paliwal's filter. It assumes five silent frames at the start.
 method: sad-itkf
+noise_boost_db: 0
+short_clip_ms: 700
 frame_ms: 32
 kaiser_beta: 2.5
 order: 10

@@ -1,5 +1,7 @@
 # The same for coloured noise, of order 4.
 method: tapered-itkf
+noise_boost_db: 0
+short_clip_ms: 700
 window: chebyshev
 sidelobe_db: 200
 frame_ms: 80

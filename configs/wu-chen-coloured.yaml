@@ -1,5 +1,7 @@
 # The same for coloured noise: orders (1,1), measurement difference.
 method: subband-kf
+noise_boost_db: 0
+short_clip_ms: 700
 bands: 4
 taps: 16
 order: 1

@@ -1,5 +1,7 @@
 # Their fullband baseline: one band, orders (4,0).
 method: subband-kf
+noise_boost_db: 0
+short_clip_ms: 700
 bands: 1
 taps: 16
 order: 4

@@ -1,5 +1,7 @@
 # Wu and Chen's subband filter for white noise: 4 bands, orders (1,0).
 method: subband-kf
+noise_boost_db: 0
+short_clip_ms: 700
 bands: 4
 taps: 16
 order: 1

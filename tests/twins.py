@@ -62,9 +62,9 @@ def tapered(y, noise, p, taper, hop, iterations):
     return frames
 
 
-def refiltered(frame, noise, p, speaking):
+def refiltered(frame, guide, noise, p, speaking):
     """Roy and Paliwal's Algorithm 2 on one windowed frame."""
-    speech = lpc(np.convolve(frame, np.array([1, 2, 3, 2, 1]) / 9, "same"), p)
+    speech = lpc(np.convolve(guide, np.array([1, 2, 3, 2, 1]) / 9, "same"), p)
     for _ in range(2):
         kalman = Kalman(p, len(noise[1]))
         frame = np.array([kalman.step(y, speech, noise)[0] for y in frame])
@@ -72,21 +72,28 @@ def refiltered(frame, noise, p, speaking):
     return frame
 
 
-def _nlms(s, p, mu, beta, power):
+def _nlms(s, p, mu, beta, power, given=None):
     """Wu and Chen's (31): the predictor at each sample."""
     a, past = np.zeros(p), np.zeros(p)
-    for y in s:
+    for n, y in enumerate(s):
+        if given and n % given[0] == 0:
+            a = given[1][1]
         power = beta * power + (1 - beta) * y * y
         a = a + mu / (max(p, 1) * power) * past * (y - a @ past)
         past = np.append(y, past)[:p]
         yield a
 
 
-def subband_augmented(s, noise, power, p, mu, beta, floor):
-    """Wu and Chen's (5) to (8) with (36), or (12) to (14) with (42)."""
+def subband_augmented(s, noise, power, p, mu, beta, floor, given=None):
+    """Wu and Chen's (5) to (8) with (36), or (12) to (14) with (42).
+
+    `given` is a block's length, and the speech model that each block starts from.
+    """
     size, b, drive, out = max(p, 1), noise[1], noise[0], []
     kalman = Kalman(size, len(b))
-    for y, a in zip(s, _nlms(s, p, mu, beta, power), strict=True):
+    for y, a in zip(s, _nlms(s, p, mu, beta, power, given), strict=True):
+        if given and len(out) % given[0] == 0:
+            drive = given[1][0]
         before, padded = kalman.P, np.append(a, np.zeros(size - p))
         out.append(kalman.step(y, (drive, a), noise)[0])
         known = np.append(padded, b) @ before @ np.append(padded, 0 * b)
@@ -113,9 +120,9 @@ def subband_difference(s, noise, power, p, mu, beta, alpha, floor):
     return np.array(out)
 
 
-def dual(frame, noise, p, passes, spread, walk, learn_noise, prior):
+def dual(frame, noise, p, passes, spread, walk, learn_noise, prior, first=None):
     """Labarre's filters on one frame: the output, and the last (variance, predictor)."""
-    drive, theta, variance = lpc(frame, 0)[0], np.zeros(p), noise[0]
+    (drive, theta), variance = first or (lpc(frame, 0)[0], np.zeros(p)), noise[0]
     for _ in range(passes):
         signal, covariance, out = Kalman(p, len(noise[1])), spread * np.eye(p), []
         for k, y in enumerate(frame, prior + 1):

@@ -21,7 +21,13 @@ import xxhash
 from kse_cli import atomic, methods
 from kse_cli.batch.discovery import STATE_FOLDER
 from kse_cli.errors import FileError, InTheWay, describe
-from kse_cli.methods.config import as_dict, restore, settings_of, with_engine_options
+from kse_cli.methods.config import (
+    as_dict,
+    first_defaults,
+    restore,
+    settings_of,
+    with_engine_options,
+)
 
 FORMAT = 2
 _HASHES: dict[int, Callable[[], Any]] = {1: hashlib.sha256, 2: xxhash.xxh3_128}  # by format
@@ -100,7 +106,7 @@ def state(output: str, recipe: Recipe) -> State:
         if stored.get("config") != wanted.get("config"):
             # Format 1 kept these two beside the config.
             options = {key: stored.pop(key, None) for key in ("max_attenuation", "link_channels")}
-            defaulted = [] if same_code else record.get("defaulted", [])
+            defaulted = [] if same_code else _defaulted(record)
             if _means(stored.get("config", {}), options, defaulted, wanted.get("config", {})):
                 stored["config"] = wanted["config"]
     except (OSError, ValueError, LookupError, TypeError):
@@ -180,6 +186,15 @@ def _defaults(name: str) -> dict[str, Any]:
     method = methods.get(name)
     by_field = {field.name: field.default for field in msgspec.structs.fields(method)}
     return {key: by_field[setting.field] for key, setting in settings_of(method).items()}
+
+
+def _defaulted(record: dict[str, Any]) -> list[str]:
+    """The keys that were at their defaults when a record was made. Format 1 does not list them."""
+    if "defaulted" in record:
+        return list(record["defaulted"])
+    config = record["recipe"].get("config", {})
+    defaults = first_defaults(config.get("method", ""))
+    return [key for key in defaults if config.get(key, defaults[key]) == defaults[key]]
 
 
 def _means(stored: Recipe, options: Recipe, defaulted: list[str], config: Recipe) -> bool:

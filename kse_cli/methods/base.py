@@ -1,5 +1,6 @@
 """What a method is: frozen, typed settings and one pure operation on mono samples."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple
 
@@ -13,6 +14,11 @@ DAMAGE = "clipping", "clicks", "dropouts", "hum"  # what `repair` can mend
 def about(description: str, least: float | None = None, most: float | None = None) -> Any:
     """A setting's comment in `kse methods` and its range, for use in `Annotated`."""
     return msgspec.Meta(description=description, ge=least, le=most)
+
+
+def within(least: float, most: float) -> Any:
+    """The range of a number that shares its setting with a word, such as auto."""
+    return msgspec.Meta(ge=least, le=most)
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,9 @@ class Clip:
     def count(self, milliseconds: float) -> int:
         """The number of samples in a duration."""
         return max(1, round(self.rate * milliseconds / 1000))
+
+    def is_under(self, milliseconds: float) -> bool:
+        return bool(self.samples.shape[-1] < self.count(milliseconds))
 
 
 class Estimate(NamedTuple):
@@ -71,6 +80,11 @@ class Method(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     engine_keep: Annotated[
         str | None, about("Spans to leave as they are, like 0:00-0:12+5:00-5:20.")
     ] = None
+
+    @classmethod
+    def defaults_given(cls, chosen: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Values that suit the `chosen` settings better than the fields' own defaults do."""
+        return {}
 
     @property
     def needs_clean(self) -> bool:

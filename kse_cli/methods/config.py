@@ -14,6 +14,7 @@ import msgspec.inspect
 
 from kse_cli import methods
 from kse_cli.errors import UsageError, unknown
+from kse_cli.methods import earlier
 from kse_cli.methods.base import DAMAGE, Method
 from kse_cli.spans import parse_several
 from kse_cli.spelling import plain, spelt, with_keys_spelt
@@ -37,7 +38,8 @@ def _allowed(kind: msgspec.inspect.Type) -> str:
     if isinstance(kind, msgspec.inspect.NoneType):
         return "none"
     if isinstance(kind, msgspec.inspect.LiteralType):
-        return "one of " + ", ".join(map(str, kind.values))
+        listed = ", ".join(map(str, kind.values))
+        return f"one of {listed}" if len(kind.values) > 1 else listed
     if isinstance(kind, msgspec.inspect.BoolType):
         return "true or false"
     if isinstance(kind, msgspec.inspect.IntType | msgspec.inspect.FloatType):
@@ -136,7 +138,9 @@ def _located(config: str) -> Path:
 def build(name: str, settings: Mapping[str, Any]) -> Method:
     """A method from settings that may be text."""
     method = methods.get(name)
-    checked = {key: parse_value(method, key, value) for key, value in settings.items()}
+    chosen = {key: parse_value(method, key, value) for key, value in settings.items()}
+    own_keys = [key for key, each in settings_of(method).items() if not hasattr(Method, each.field)]
+    checked = {**method.defaults_given(chosen), **earlier.implied(name, own_keys, chosen), **chosen}
     try:
         return method(**{settings_of(method)[key].field: value for key, value in checked.items()})
     except ValueError as error:
@@ -208,6 +212,12 @@ def restore(config: Mapping[str, Any]) -> Method | None:
         return build(settings.pop("method", ""), settings)
     except UsageError:
         return None
+
+
+def first_defaults(name: str) -> dict[str, Any]:
+    """The settings that 0.1.0 and 0.2.0 chose by default, if today's differ."""
+    path = presets().get(f"{name}-0.2")
+    return read_config(name, path)[1] if path else {}
 
 
 def as_text(value: Any) -> str:

@@ -1,15 +1,17 @@
 """D. Labarre, E. Grivel, M. Najim and E. Todini's two-Kalman-filter estimator."""
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 from kse_cli.dsp.kalman.dual import Learning, estimate
-from kse_cli.dsp.kalman.noise import NoiseSpectrum
+from kse_cli.dsp.kalman.spectrogram import NO_MODELS, in_lanes
 from kse_cli.dsp.kalman.step import layout
 from kse_cli.dsp.simd.strips import Strips
-from kse_cli.methods.base import Clip, Estimate, Method, about
+from kse_cli.methods.base import Clip, Estimate, about
+from kse_cli.methods.models import ByRate, ModelBased
 
 
-class DualKf(Method, frozen=True, kw_only=True):
+class DualKf(ModelBased, frozen=True, kw_only=True):
     """Two coupled Kalman filters, for the speech and for its model (Labarre et al.).
 
     The model is learnt from the filtered speech (11), not from the noisy input, which takes
@@ -17,22 +19,37 @@ class DualKf(Method, frozen=True, kw_only=True):
     """
 
     name: ClassVar[str] = "dual-kf"
+    usual_boost_db: ClassVar[ByRate] = ByRate(narrowband=4, wideband=6)
+    neural_defaults: ClassVar[Mapping[str, Any]] = {
+        "noise_boost_db": 2.0,
+        "frame_ms": 32.0,
+        "order": 24,
+        "noise_order": 24,
+        "spread": 3e-05,
+        "variance_prior": 512,
+    }
 
     frame_ms: Annotated[
         float, about("Frame length. Learning restarts in every frame.", 5, 2000)
-    ] = 32.0
+    ] = 40.0
     overlap: Annotated[bool, about("Overlap frames by half, which hides the restarts.")] = True
     order: Annotated[int, about("Speech model order p.", 1, 64)] = 10
     noise_order: Annotated[int, about("Noise model order q; 0 is white.", 0, 64)] = 4
-    passes: Annotated[int, about("Runs over a frame, each from the last one's model.", 1, 20)] = 2
+    passes: Annotated[int, about("Runs over a frame, each from the last one's model.", 1, 20)] = 1
     start: Annotated[
         Literal["lpc", "power"],
-        about("What the first pass knows: the noisy frame's LPC, or its power."),
+        about("What the first pass knows: the frame's LPC, or its power alone."),
     ] = "lpc"
     floor_db: Annotated[
         float, about("Least excitation variance, against the noise's.", -60, 0)
     ] = -30.0
-    spread: Annotated[float, about("Initial variance of each AR parameter.", 0, 10)] = 0.01
+    spread: Annotated[
+        float,
+        about("Initial variance of each AR parameter. Less holds the first model tighter.", 0, 10),
+    ] = 0.0003
+    variance_prior: Annotated[
+        int, about("Samples that the starting variances count as in (12) and (13).", 1, 100_000)
+    ] = 8
     walk: Annotated[
         float, about("Variance a sample of the parameters' random walk (10).", 0, 0.01)
     ] = 0.0
@@ -46,18 +63,23 @@ class DualKf(Method, frozen=True, kw_only=True):
         lag = at.d - 1 if self.fixed_lag else 0
         hop = size // 2 if self.overlap else size
         strips = Strips(len(clip.samples), size, hop, history=at.q, warm_up=1, lag=lag)
-        spectrum = NoiseSpectrum.of(clip.samples, clip.rate, clip.noise)
-        noise = spectrum.models_at(strips.starts + size // 2, at.q)
+        models, centres = self.models(clip), strips.starts + size // 2
+        noise = in_lanes(models.noise.models_at(centres, at.q))
+        fitted = self.start == "lpc"
+        speech = NO_MODELS
+        if models.speech is not None:
+            speech = in_lanes(models.speech.models_at(centres, at.p if fitted else 0))
         learning = Learning(
             self.passes,
             self.spread,
             self.walk,
             self.learn_noise,
-            self.start == "lpc",
+            fitted,
             10 ** (self.floor_db / 10),
             lag,
+            self.variance_prior,
         )
         rows, gain, _ = estimate(
-            strips.cut(clip.samples), noise, at, strips.synthesis(), hop, learning
+            strips.cut(clip.samples), speech, noise, at, strips.synthesis(), hop, learning
         )
         return Estimate(strips.join(rows), strips.in_order(gain))

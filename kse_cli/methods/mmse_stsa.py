@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar
 
-from kse_cli.dsp.kalman.noise import noise_power
+from kse_cli.dsp.kalman.noise import SHORT_MS, noise_power
 from kse_cli.dsp.spectral.amplitude import amplitude_gain
 from kse_cli.dsp.spectral.stft import Stft, power
 from kse_cli.methods.base import Clip, Estimate, Method, about
@@ -23,6 +23,6 @@ class MmseStsa(Method, frozen=True, kw_only=True):
         stft = Stft.at(clip.rate, self.frame_ms)
         spectrum = stft.forward(clip.samples)
         posterior = power(spectrum)
-        posterior /= noise_power(posterior, stft, clip.noise)
+        posterior /= noise_power(posterior, stft, clip.noise, clip.is_under(SHORT_MS))
         spectrum *= amplitude_gain(posterior, self.snr_memory, 10 ** (self.floor_db / 10))
         return Estimate(stft.inverse(spectrum, len(clip.samples)))

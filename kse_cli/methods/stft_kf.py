@@ -100,8 +100,9 @@ class StftKf(Method, frozen=True, kw_only=True):
 
 
 def _statistical_gain(power: Floats, stft: "Stft", clip: Clip) -> Floats:
-    from kse_cli.dsp.kalman.noise import noise_power
+    from kse_cli.dsp.kalman.noise import SHORT_MS, noise_power
     from kse_cli.dsp.spectral import statistical  # late, as it loads SciPy
 
-    wiener = statistical.wiener_gain(power, noise_power(power, stft, clip.noise), clip.rate)
+    noise = noise_power(power, stft, clip.noise, clip.is_under(SHORT_MS))
+    wiener = statistical.wiener_gain(power, noise, clip.rate)
     return np.maximum(wiener, _STATISTICAL_FLOOR)

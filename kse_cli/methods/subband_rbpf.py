@@ -1,21 +1,26 @@
 """Y. Deng and V. J. Mathews, "Subband particle filtering for speech enhancement", 2006."""
 
-from typing import Annotated, ClassVar, Literal
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
+from kse_cli.arrays import Floats
 from kse_cli.dsp.kalman.lpc import models_from
-from kse_cli.dsp.kalman.noise import NoiseSpectrum
 from kse_cli.dsp.kalman.particles import draw, track
 from kse_cli.dsp.kalman.step import layout
 from kse_cli.dsp.spectral.activity import noise_lags_in_pauses
 from kse_cli.dsp.spectral.design import critical_bands, qmf_tree
-from kse_cli.methods.base import Clip, Estimate, Method, about
+from kse_cli.dsp.spectral.filterbank import FilterBank
+from kse_cli.methods.base import Clip, Estimate, about, within
+from kse_cli.methods.models import ByRate, ModelBased, is_wideband
 
-_BLOCK = 512  # input samples that share a noise model
+_BLOCK = 512  # input samples that share a model of the tracked noise
+_USUAL_FLOOR_DB = ByRate(narrowband=-20, wideband=-13)
 
 
-class SubbandRbpf(Method, frozen=True, kw_only=True):
+class SubbandRbpf(ModelBased, frozen=True, kw_only=True):
     """A Rao-Blackwellized particle filter in each critical band (Deng and Mathews).
 
     Every particle is a guess at the speech model, wandering by (15) and (16), with a Kalman
@@ -23,6 +28,11 @@ class SubbandRbpf(Method, frozen=True, kw_only=True):
     """
 
     name: ClassVar[str] = "subband-rbpf"
+    usual_boost_db: ClassVar[ByRate] = ByRate(narrowband=1.5, wideband=6)
+    neural_defaults: ClassVar[Mapping[str, Any]] = {
+        "noise_boost_db": 2.0,
+        "floor_db": -25.0,
+    }
 
     bank: Annotated[
         Literal["critical", "fullband"], about("Critical bands, or the paper's one-band baseline.")
@@ -37,13 +47,15 @@ class SubbandRbpf(Method, frozen=True, kw_only=True):
         float, about("Variance of the log excitation's step. Larger follows onsets sooner.", 0, 4)
     ] = 0.2
     floor_db: Annotated[
-        float, about("Least excitation variance, against the noise's.", -60, 0)
-    ] = -25.0
+        Annotated[float, within(-60, 0)] | Literal["auto"],
+        about("Least excitation variance, against the noise's. auto is -20 at 8 kHz, -13 at 16."),
+    ] = "auto"
     resample_below: Annotated[
         float, about("Resample when this share of the particles is effective; 1 is always.", 0, 1)
     ] = 0.3
     noise_estimator: Annotated[
-        Literal["tracker", "detector"], about("The shared tracker, or the paper's detector (26).")
+        Literal["tracker", "detector"],
+        about("Without the network: the tracker, or the paper's detector (26)."),
     ] = "tracker"
     detector_memory: Annotated[
         float, about("Forgetting factor of the detector's energy.", 0, 0.9999)
@@ -57,31 +69,50 @@ class SubbandRbpf(Method, frozen=True, kw_only=True):
     seed: Annotated[int, about("Seed of the random draws.", 0, 2**32)] = 0
 
     def enhance(self, clip: Clip) -> Estimate:
-        critical = self.bank == "critical"
-        bank = critical_bands(64 if clip.rate > 11300 else 32) if critical else qmf_tree(1, 16)
+        uniform = 64 if is_wideband(clip.rate) else 32
+        bank = critical_bands(uniform) if self.bank == "critical" else qmf_tree(1, 16)
         noisy, at = bank.split(clip.samples), layout(self.order, self.noise_order)
-        if clip.noise is None and self.noise_estimator == "detector":
-            window = -(-round(self.detector_window_ms * clip.rate / 1000) // _BLOCK)
-            detector = window, self.detector_memory, self.detector_threshold
-            lags = [
-                noise_lags_in_pauses(band, at.q, _BLOCK // factor, *detector)
-                for band, factor in zip(noisy, bank.decimations, strict=True)
-            ]
+        block = 4 * uniform if self.estimator == "neural" else _BLOCK  # the network's 16 ms
+        speech = np.empty((len(noisy), 0, at.p + 1), np.float32)
+        if self.noise_estimator == "detector" and self.tracks_noise(clip):
+            noise = self._detected_noise(noisy, bank, clip.rate)
         else:
-            spectrum = NoiseSpectrum.of(clip.samples, clip.rate, clip.noise)
-            blocks = np.arange(len(noisy[0]) * bank.decimations[0] // _BLOCK + 1)
-            frames = spectrum.frames_at(bank.position(blocks * _BLOCK + _BLOCK // 2))
-            lags = list(bank.autocorrelations(spectrum.power, at.q + 1)[:, frames])
+            models = self.models(clip)
+            blocks = np.arange(len(noisy[0]) * bank.decimations[0] // block + 1)
+            centres = bank.position(blocks * block + block // 2)
+            noise = list(models.noise.band_models_at(bank, centres, at.q))
+            if models.speech is not None:
+                speech = models.speech.band_models_at(bank, centres, at.p)
 
-        rng, floor = np.random.default_rng(self.seed), 10 ** (self.floor_db / 10)
+        floor_db = _USUAL_FLOOR_DB.at(clip.rate) if self.floor_db == "auto" else self.floor_db
+        rng, floor = np.random.default_rng(self.seed), 10 ** (floor_db / 10)
         walks = self.reflection_walk, self.variance_walk
         bands, gains = [], []
-        for band, band_lags, factor in zip(noisy, lags, bank.decimations, strict=True):
+        for index, (band, factor) in enumerate(zip(noisy, bank.decimations, strict=True)):
             draws = draw(rng, len(band), self.particles, at.p, *walks)
-            noise = np.ascontiguousarray(models_from(band_lags))
-            speech, gain = track(
-                band, noise, _BLOCK // factor, at, self.particles, draws, floor, self.resample_below
+            filtered, gain = track(
+                band,
+                speech[index].copy(),
+                noise[index].copy(),
+                block // factor,
+                at,
+                self.particles,
+                draws,
+                floor,
+                self.resample_below,
             )
-            bands.append(speech)
+            bands.append(filtered)
             gains.append(gain[:: 64 // factor][: len(clip.samples) // 64])
         return Estimate(bank.merge(bands, len(clip.samples)), np.mean(gains, axis=0))
+
+    def _detected_noise(self, noisy: list[Floats], bank: FilterBank, rate: int) -> list[Floats]:
+        """Each band's model for each block, by (26) and (27)."""
+        window = math.ceil(round(self.detector_window_ms * rate / 1000) / _BLOCK)
+        detector = window, self.detector_memory, self.detector_threshold
+        return [
+            models_from(
+                noise_lags_in_pauses(band, self.noise_order, _BLOCK // factor, *detector)
+                * self.boost(rate)
+            )
+            for band, factor in zip(noisy, bank.decimations, strict=True)
+        ]

@@ -1,19 +1,21 @@
 """S. So and K. Paliwal, "Suppressing the influence of additive noise on the Kalman gain", 2011."""
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.dsp.kalman.iterative import tapered
-from kse_cli.dsp.kalman.noise import NoiseSpectrum
+from kse_cli.dsp.kalman.spectrogram import in_lanes
 from kse_cli.dsp.kalman.step import layout
 from kse_cli.dsp.simd.strips import Strips
 from kse_cli.dsp.spectral.design import chebyshev_window
-from kse_cli.methods.base import Clip, Estimate, Method, about
+from kse_cli.methods.base import Clip, Estimate, about, within
+from kse_cli.methods.models import ByRate, ModelBased, Models, is_wideband
 
 
-class TaperedItkf(Method, frozen=True, kw_only=True):
+class TaperedItkf(ModelBased, frozen=True, kw_only=True):
     """An iterative Kalman filter whose first model comes from a tapered frame (So and Paliwal).
 
     Noise inflates the excitation variance, and with it the Kalman gain. A long window with
@@ -21,6 +23,16 @@ class TaperedItkf(Method, frozen=True, kw_only=True):
     """
 
     name: ClassVar[str] = "tapered-itkf"
+    usual_boost_db: ClassVar[ByRate] = ByRate(narrowband=0, wideband=3)
+    neural_defaults: ClassVar[Mapping[str, Any]] = {
+        "noise_boost_db": 0.0,
+        "window": "hamming",
+        "frame_ms": 32.0,
+        "shift_ms": 16.0,
+        "order": 48,
+        "noise_order": 48,
+        "iterations": 1,
+    }
 
     window: Annotated[
         Literal["chebyshev", "hamming", "rectangular"],
@@ -33,10 +45,16 @@ class TaperedItkf(Method, frozen=True, kw_only=True):
     shift_ms: Annotated[float, about("Frame shift. Shorter is smoother and slower.", 1, 500)] = 10.0
     order: Annotated[int, about("Speech model order p.", 1, 64)] = 10
     noise_order: Annotated[int, about("Noise model order q; 0 is white.", 0, 64)] = 4
-    iterations: Annotated[int, about("Each removes more noise, and more speech.", 1, 20)] = 2
+    iterations: Annotated[
+        Annotated[int, within(1, 20)] | Literal["auto"],
+        about("Each removes more noise, and more speech. auto is 2 at 8 kHz and 1 at 16 kHz."),
+    ] = "auto"
     first_model: Annotated[
         Literal["noisy", "mmse", "clean"],
-        about("Fit it to the input, its MMSE-STSA estimate, or (oracle) a clean reference."),
+        about(
+            "Fit it to the input, its MMSE-STSA estimate, or (oracle) a clean reference. "
+            "With the network, noisy is the input less the network's noise."
+        ),
     ] = "noisy"
     fixed_lag: Annotated[bool, about("Output the oldest state, which has seen more samples.")] = (
         True
@@ -55,18 +73,27 @@ class TaperedItkf(Method, frozen=True, kw_only=True):
         at = layout(self.order, self.noise_order)
         lag = at.d - 1 if self.fixed_lag else 0
         strips = Strips(len(clip.samples), size, hop, history=at.q, warm_up=1, lag=lag)
-        spectrum = NoiseSpectrum.of(clip.samples, clip.rate, clip.noise)
-        noise = spectrum.models_at(strips.starts + size // 2, at.q)
-        noisy = guide = strips.cut(clip.samples)
+        models = self.models(clip)
+        noise = in_lanes(models.noise.models_at(strips.starts + size // 2, at.q))
+        noisy, source = strips.cut(clip.samples), self._guide(clip, models)
+        guide = noisy if source is clip.samples else strips.cut(source)
+        taper, synthesis = self._taper(size).astype(np.float32), strips.synthesis()
+        iterations = self._iterations(clip.rate)
+        rows, gain = tapered(noisy, guide, noise, at, taper, synthesis, hop, iterations, lag)
+        return Estimate(strips.join(rows), strips.in_order(gain))
+
+    def _iterations(self, rate: int) -> int:
+        if self.iterations == "auto":
+            return 1 if is_wideband(rate) else 2
+        return self.iterations
+
+    def _guide(self, clip: Clip, models: Models) -> Floats:
+        """The samples that the first model is fitted to."""
         if self.first_model == "mmse":
             from kse_cli.methods.mmse_stsa import MmseStsa  # late, as it loads SciPy
 
-            guide = strips.cut(MmseStsa().enhance(clip).samples)
-        elif clip.clean is not None:
-            guide = strips.cut(clip.clean)
-        taper, synthesis = self._taper(size).astype(np.float32), strips.synthesis()
-        rows, gain = tapered(noisy, guide, noise, at, taper, synthesis, hop, self.iterations, lag)
-        return Estimate(strips.join(rows), strips.in_order(gain))
+            return MmseStsa().enhance(clip).samples
+        return models.guide if clip.clean is None else clip.clean
 
     def _taper(self, size: int) -> Floats:
         if self.window == "chebyshev":

@@ -108,7 +108,7 @@ LAUGHS = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" fo
     [
         ("bands: 4\nbands: 8", "line 3: the key 'bands' is repeated"),
         ("bands: 4\nBands: 8", "the key 'bands' is repeated"),
-        ("bnads: 4", "Did you mean 'bands'.*Allowed: bands, taps"),
+        ("bnads: 4", "Did you mean 'bands'.*Allowed: estimator, .*bands, taps"),
         ("bands: 3", "bands value '3'.*Allowed: 1, 2, 4, 8"),
         ("bands: true", "Allowed: 1, 2, 4, 8"),
         ("formulation: diference", "Did you mean 'difference'"),

@@ -5,10 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.kalman.lpc import VARIANCE_FLOOR, adopt_if_stable, levinson
-from kse_cli.dsp.kalman.step import FIRST_ORDER, Layout, advance_gain, advance_state, whitened
+from kse_cli.dsp.kalman.lpc import (
+    VARIANCE_FLOOR,
+    adopt_if_stable,
+    coefficient,
+    excitation,
+    levinson,
+    prediction_error,
+    set_coefficient,
+    set_excitation,
+)
+from kse_cli.dsp.kalman.step import FIRST_ORDER, Layout, advance_gain, gain, observe, state
 from kse_cli.dsp.simd.jit import inline, kernel
-from kse_cli.dsp.simd.lanes import LANES, Lanes, blank, get, maximum, put, splat
+from kse_cli.dsp.simd.lanes import LANES, Lanes, blank, copy, get, maximum, put, splat
 
 
 class Learning(NamedTuple):
@@ -21,28 +30,22 @@ class Learning(NamedTuple):
 
 
 @inline
-def _prediction_error(f: Floats, p: int, signal: Floats, row: int) -> Lanes:
-    error = get(signal, row)
-    for i in range(1, p + 1):
-        error -= get(f, i) * get(signal, row - i)
-    return error
-
-
-@inline
-def _follow_clean(f: Floats, p: int, lags: Floats, clean: Floats, row: int, beta: float) -> None:
+def _follow_clean(
+    model: Floats, p: int, lags: Floats, clean: Floats, row: int, beta: float
+) -> None:
     """Fit the model to all the clean samples so far, under an exponential window."""
-    drive, weight = get(f, 0), 1 - beta
+    drive, weight = excitation(model), 1 - beta
     for lag in range(p + 1):
         put(lags, lag, get(lags, lag) * beta + get(clean, row) * get(clean, row - lag) * weight)
         weight *= beta**0.5
-    levinson(lags, p, f)
-    error = _prediction_error(f, p, clean, row)
-    put(f, 0, drive * beta + (error * error + VARIANCE_FLOOR) * (1 - beta))
+    levinson(lags, p, model)
+    error = prediction_error(model, p, clean, row)
+    set_excitation(model, drive * beta + (error * error + VARIANCE_FLOOR) * (1 - beta))
 
 
 @inline
 def _step(
-    f: Floats,
+    kalman: Floats,
     noise: Floats,
     at: Layout,
     noisy: Floats,
@@ -51,66 +54,75 @@ def _step(
     learning: Learning,
 ) -> None:
     """Filter one sample, and update the driving variance."""
-    drive, xi, alpha = get(f, 0), get(noisy, row), learning.alpha
+    drive, xi, alpha = excitation(kalman), get(noisy, row), learning.alpha
     for i in range(at.p):
-        xi -= get(f, 1 + i) * get(f, at.x + i)
-    variance = advance_gain(f, noise, at)
-    innovation = advance_state(f, noise, at, whitened(noisy, row, noise, at.q))
+        xi -= coefficient(kalman, 1 + i) * state(kalman, at, i)
+    variance = advance_gain(kalman, noise, at)
+    innovation = observe(kalman, noise, at, noisy, row)
     if learning.difference:  # (48)
         epsilon = drive / variance * innovation
         sample = epsilon * epsilon * alpha + (xi * xi - noise_power) * (1 - alpha)
-    else:  # (36) and (42): the term in P that they subtract is Ph[0] less the drive
-        sample = get(f, at.K) * innovation * innovation - (get(f, at.Ph) - drive)
+    else:  # (36) and (42)
+        from_the_past = get(kalman, at.with_observation) - drive  # their term in P
+        sample = gain(kalman, at) * innovation * innovation - from_the_past
     if not learning.ideal:
         drive = drive * learning.beta + sample * (1 - learning.beta)
-        put(f, 0, maximum(drive, get(noise, 0) * learning.floor))
+        set_excitation(kalman, maximum(drive, excitation(noise) * learning.floor))
 
 
 @inline
-def _adapt(f: Floats, p: int, proposal: Floats, noisy: Floats, row: int, step: Lanes) -> None:
+def _adapt(
+    model: Floats, p: int, proposal: Floats, scratch: Floats, noisy: Floats, row: int, step: Lanes
+) -> None:
     """NLMS (31), with a step that is already divided by the power."""
-    step *= _prediction_error(f, p, noisy, row)
-    for i in range(1, p + 1):
-        put(proposal, i, get(f, i) + step * get(noisy, row - i))
-    adopt_if_stable(f, p, proposal)
+    step *= prediction_error(model, p, noisy, row)
+    for lag in range(1, p + 1):
+        set_coefficient(proposal, lag, coefficient(model, lag) + step * get(noisy, row - lag))
+    adopt_if_stable(model, p, proposal, scratch)
 
 
 @kernel
 def follow(
     noisy: Floats,
     clean: Floats,
+    speech: Floats,
     noise: Floats,
     noise_power: Floats,
     at: Layout,
     block: int,
     learning: Learning,
 ) -> tuple[Floats, Floats]:
-    """Filter strips with one noise model a block; return them and each block's mean k1.
+    """Filter rows of lanes with one noise model a block; return them and each block's mean k1.
 
+    `speech` is empty, or has a model for each block, from which the learning goes on.
     Measurement difference is the same filter read one sample later (21), so its result is
     one sample late.
     """
     beta, history, mu = learning.beta, max(at.p, at.q), learning.step / max(at.p, 1)
     out = blank(1, len(noisy) // LANES)[0]
-    f, lags, proposal = blank(1, at.rows)[0], blank(1, at.p + 1)[0], blank(1, 2 * at.p + 1)[0]
+    kalman, lags = blank(1, at.rows)[0], blank(1, at.p + 1)[0]
+    proposal, scratch = blank(1, at.p + 1)[0], blank(1, at.p + 1)[0]
     gains = np.empty((len(noise), LANES), np.float32)
     power, usual = get(noise_power, 0), at == FIRST_ORDER and not learning.ideal
-    put(f, 0, get(noise, 0))
+    set_excitation(kalman, excitation(noise[0]))
     for t in range(len(noise)):
         model, summed = noise[t], splat(0)
+        if len(speech):
+            copy(speech[t], kalman, at.p + 1)
+            set_excitation(kalman, maximum(excitation(kalman), excitation(model) * learning.floor))
         for row in range(history + t * block, history + (t + 1) * block):
             # A running power: with one sample's, (31) would be unstable at order 1.
             power = power * beta + (get(noisy, row) * get(noisy, row) + VARIANCE_FLOOR) * (1 - beta)
             if usual:
-                _adapt(f, FIRST_ORDER.p, proposal, noisy, row, mu / power)
-                _step(f, model, FIRST_ORDER, noisy, row, get(noise_power, t), learning)
+                _adapt(kalman, FIRST_ORDER.p, proposal, scratch, noisy, row, mu / power)
+                _step(kalman, model, FIRST_ORDER, noisy, row, get(noise_power, t), learning)
             else:
                 if learning.ideal:
-                    _follow_clean(f, at.p, lags, clean, row, beta)
+                    _follow_clean(kalman, at.p, lags, clean, row, beta)
                 else:
-                    _adapt(f, at.p, proposal, noisy, row, mu / power)
-                _step(f, model, at, noisy, row, get(noise_power, t), learning)
-            put(out, row, get(f, at.x + int(learning.difference)))
-            summed += get(f, at.K)
+                    _adapt(kalman, at.p, proposal, scratch, noisy, row, mu / power)
+                _step(kalman, model, at, noisy, row, get(noise_power, t), learning)
+            put(out, row, state(kalman, at, int(learning.difference)))
+            summed += gain(kalman, at)
         put(gains, t, summed / block)
     return out, gains

@@ -8,18 +8,61 @@ import numpy as np
 
 from kse_cli.arrays import Floats
 from kse_cli.dsp.simd.jit import inline, kernel
-from kse_cli.dsp.simd.lanes import LANES, Lanes, blank, get, if_less, maximum, minimum, put, splat
+from kse_cli.dsp.simd.lanes import (
+    LANES,
+    Lanes,
+    blank,
+    copy,
+    get,
+    if_less,
+    maximum,
+    minimum,
+    put,
+    splat,
+)
 
 VARIANCE_FLOOR = 1e-10  # signals arrive at unit power, so this is relative: -100 dB
 _WHITE_FLOOR = 1e-5  # of a frame's power; with sharper models float32 filters diverge
 
 
+@inline
+def excitation(model: Floats) -> Lanes:
+    """The variance of w."""
+    return get(model, 0)
+
+
+@inline
+def set_excitation(model: Floats, variance: Lanes) -> None:
+    put(model, 0, variance)
+
+
+@inline
+def coefficient(model: Floats, lag: int) -> Lanes:
+    """a[lag], from 1."""
+    return get(model, lag)
+
+
+@inline
+def set_coefficient(model: Floats, lag: int, value: Lanes) -> None:
+    put(model, lag, value)
+
+
+@inline
+def prediction_error(model: Floats, order: int, signal: Floats, row: int) -> Lanes:
+    """A sample, less what the model predicts of it from those before."""
+    error = get(signal, row)
+    for lag in range(1, order + 1):
+        error -= coefficient(model, lag) * get(signal, row - lag)
+    return error
+
+
 def models_from(autocorrelation: Floats) -> Floats:
-    """Solve the Yule-Walker equations: (count, p + 1) lags to (count, p + 1) models."""
-    count, lags = autocorrelation.shape
+    """Solve the Yule-Walker equations: (..., p + 1) lags to (..., p + 1) models."""
+    lags = autocorrelation.shape[-1]
+    count = autocorrelation.size // lags
     padded = np.resize(autocorrelation.astype(np.float32), (-(-count // LANES), LANES, lags))
     solved = _solve(np.ascontiguousarray(padded.transpose(0, 2, 1)))
-    return solved.transpose(0, 2, 1).reshape(-1, lags)[:count]
+    return solved.transpose(0, 2, 1).reshape(-1, lags)[:count].reshape(autocorrelation.shape)
 
 
 @kernel
@@ -54,40 +97,46 @@ def levinson(lags: Floats, order: int, model: Floats) -> None:
     for m in range(1, order + 1):
         unexplained = get(lags, m)
         for i in range(1, m):
-            unexplained -= get(model, i) * get(lags, m - i)
+            unexplained -= coefficient(model, i) * get(lags, m - i)
         reflection = minimum(maximum(unexplained / error, splat(-0.9999)), splat(0.9999))
         raise_order(model, m, reflection)
         error *= 1 - reflection * reflection
-    put(model, 0, maximum(error, get(lags, 0) * _WHITE_FLOOR))
+    set_excitation(model, maximum(error, get(lags, 0) * _WHITE_FLOOR))
 
 
 @inline
 def raise_order(model: Floats, order: int, reflection: Lanes) -> None:
     """Extend a predictor of `order - 1` by one reflection coefficient."""
     for i in range(1, order // 2 + 1):
-        low, high = get(model, i), get(model, order - i)
-        put(model, i, low - reflection * high)
-        put(model, order - i, high - reflection * low)
-    put(model, order, reflection)
+        low, high = coefficient(model, i), coefficient(model, order - i)
+        set_coefficient(model, i, low - reflection * high)
+        set_coefficient(model, order - i, high - reflection * low)
+    set_coefficient(model, order, reflection)
 
 
 @inline
-def adopt_if_stable(model: Floats, order: int, proposal: Floats) -> None:
-    """Take the predictor in rows 1 to `order` of `proposal`, in the lanes where it is stable.
+def lower_order(model: Floats, order: int) -> Lanes:
+    """Undo `raise_order`, and return the share of the error that this order left.
 
-    Stable here is what `levinson` could have returned. `proposal` needs twice the rows.
+    The last coefficient, which is the reflection coefficient, stays in its place.
     """
-    for i in range(1, order + 1):
-        put(proposal, order + i, get(proposal, i))
+    reflection = coefficient(model, order)
+    share = maximum(1 - reflection * reflection, splat(_WHITE_FLOOR / 2))
+    for i in range(1, order // 2 + 1):
+        low, high = coefficient(model, i), coefficient(model, order - i)
+        scale = 1 / share
+        set_coefficient(model, i, (low + reflection * high) * scale)
+        set_coefficient(model, order - i, (high + reflection * low) * scale)
+    return share
+
+
+@inline
+def adopt_if_stable(model: Floats, order: int, proposal: Floats, scratch: Floats) -> None:
+    """Take the predictor of `proposal` in the lanes where `levinson` could have returned it."""
+    copy(proposal, scratch, order + 1)
     unexplained = splat(1)
-    for m in range(order, 0, -1):  # the recursion, backwards
-        reflection = get(proposal, order + m)
-        share = maximum(1 - reflection * reflection, splat(_WHITE_FLOOR / 2))
-        unexplained *= share
-        for i in range(1, m // 2 + 1):
-            low, high = get(proposal, order + i), get(proposal, order + m - i)
-            scale = 1 / share
-            put(proposal, order + i, (low + reflection * high) * scale)
-            put(proposal, order + m - i, (high + reflection * low) * scale)
+    for m in range(order, 0, -1):
+        unexplained *= lower_order(scratch, m)
     for i in range(1, order + 1):
-        put(model, i, if_less(_WHITE_FLOOR, unexplained, get(proposal, i), get(model, i)))
+        new, old = coefficient(proposal, i), coefficient(model, i)
+        set_coefficient(model, i, if_less(_WHITE_FLOOR, unexplained, new, old))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from kse_cli.arrays import Floats, Ints
-from kse_cli.dsp.kalman.lpc import raise_order
-from kse_cli.dsp.kalman.step import FIRST_ORDER, Layout, advance_gain, advance_state
+from kse_cli.dsp.kalman.lpc import coefficient, excitation, lower_order, raise_order, set_excitation
+from kse_cli.dsp.kalman.step import FIRST_ORDER, Layout, advance_gain, advance_state, gain, state
 from kse_cli.dsp.simd.jit import inline, kernel
 from kse_cli.dsp.simd.lanes import (
     LANES,
@@ -54,17 +54,26 @@ def draw(
     )
 
 
+_REFLECTION, _VARIANCE, _UNIFORM = range(3)  # the columns of `Draws.offsets`
+
+
 @inline
-def _propose(f: Floats, at: Layout, draws: Draws, n: int, first: int, floor: float) -> None:
-    """Sample the prior. The reflection coefficients lie in the rows after the filter's own."""
+def _reflection_row(at: Layout, i: int) -> int:
+    """A particle is a filter, followed by the reflection coefficients of its model."""
+    return at.rows + i
+
+
+@inline
+def _propose(kalman: Floats, at: Layout, draws: Draws, n: int, first: int, floor: float) -> None:
+    """Sample the prior, for the particles from `first` on."""
     for i in range(at.p):
-        old = get(f, at.rows + i)
-        new = old + load(draws.reflection, draws.offsets[n, 0] + first * at.p + i * LANES)
+        old = get(kalman, _reflection_row(at, i))
+        new = old + load(draws.reflection, draws.offsets[n, _REFLECTION] + first * at.p + i * LANES)
         new = if_less(new * new, 1, new, old)  # a step out of the stable region is not taken
-        put(f, at.rows + i, new)
-        raise_order(f, i + 1, new)
-    variance = get(f, 0) * load(draws.variance, draws.offsets[n, 1] + first)
-    put(f, 0, minimum(maximum(variance, splat(floor)), splat(_CEILING)))
+        put(kalman, _reflection_row(at, i), new)
+        raise_order(kalman, i + 1, new)
+    variance = excitation(kalman) * load(draws.variance, draws.offsets[n, _VARIANCE] + first)
+    set_excitation(kalman, minimum(maximum(variance, splat(floor)), splat(_CEILING)))
 
 
 @inline
@@ -102,9 +111,23 @@ def _resample(cloud: _Cloud, uniform: Floats, offset: int) -> None:
         for child in range(len(parents) - 1):
             cloud.scratch[child] = cloud.flat[np.uint64(parents[child] + row * LANES)]
         for group in range(len(filters)):
-            f, counts = filters[group], get(cloud.even, group)
-            put(f, row, if_less(0, counts, get(cloud.scratch, group), get(f, row)))
+            kalman, counts = filters[group], get(cloud.even, group)
+            put(kalman, row, if_less(0, counts, get(cloud.scratch, group), get(kalman, row)))
     copy(cloud.even, cloud.weights, len(filters))
+
+
+@inline
+def _restart(cloud: _Cloud, at: Layout, speech: Floats, model: Floats) -> None:
+    """Give every particle one model. Each keeps its state and its weight."""
+    for row in range(at.p + 1):
+        put(model, row, speech[row])
+    for order in range(at.p, 0, -1):
+        lower_order(model, order)
+    for group in range(len(cloud.filters)):
+        kalman = cloud.filters[group]
+        set_excitation(kalman, excitation(model))
+        for i in range(at.p):
+            put(kalman, _reflection_row(at, i), coefficient(model, 1 + i))
 
 
 @inline
@@ -114,21 +137,21 @@ def _advance(
     """Move and filter every particle. Leaves each misfit in the scratch, and returns the least."""
     best = splat(np.inf)
     for group in range(len(cloud.filters)):
-        f = cloud.filters[group]
-        _propose(f, at, draws, n, group * LANES, floor)
-        precision = 1 / advance_gain(f, noise, at)
-        innovation = advance_state(f, noise, at, splat(observed))
+        kalman = cloud.filters[group]
+        _propose(kalman, at, draws, n, group * LANES, floor)
+        precision = 1 / advance_gain(kalman, noise, at)
+        innovation = advance_state(kalman, noise, at, splat(observed))
         misfit = if_less(0, get(cloud.even, group), innovation * innovation * precision, np.inf)
         best = minimum(misfit, best)
         put(cloud.scratch, group, misfit)
-        put(cloud.weights, group, get(cloud.weights, group) * sqrt(precision * get(noise, 0)))
+        put(cloud.weights, group, get(cloud.weights, group) * sqrt(precision * excitation(noise)))
     return float(least(best))
 
 
 @inline
 def _weigh(cloud: _Cloud, at: Layout, best: float) -> tuple[float, float, float]:
     """Update the weights: the mean speech, the mean K[0], and the effective number of particles."""
-    mass = squares = speech = gain = splat(0)
+    mass = squares = speech = gains = splat(0)
     for group in range(len(cloud.filters)):
         # Relative to the best, or after a loud onset every likelihood would underflow.
         likelihood = exp(maximum((best - get(cloud.scratch, group)) * 0.5, splat(-30)))
@@ -136,16 +159,17 @@ def _weigh(cloud: _Cloud, at: Layout, best: float) -> tuple[float, float, float]
         put(cloud.weights, group, weight)
         mass += weight
         squares += weight * weight
-        speech += weight * get(cloud.filters[group], at.x)
-        gain += weight * get(cloud.filters[group], at.K)
+        speech += weight * state(cloud.filters[group], at, 0)
+        gains += weight * gain(cloud.filters[group], at)
     scale = np.float32(1) / total(mass)
     for group in range(len(cloud.filters)):
         put(cloud.weights, group, get(cloud.weights, group) * scale)
-    return total(speech) * scale, total(gain) * scale, total(mass) ** 2 / total(squares)
+    return total(speech) * scale, total(gains) * scale, total(mass) ** 2 / total(squares)
 
 
 def track(
     noisy: Floats,
+    speech: Floats,
     noise: Floats,
     block: int,
     at: Layout,
@@ -156,7 +180,8 @@ def track(
 ) -> tuple[Floats, Floats]:
     """The weighted mean of the particles' speech, and of their K[0], for each sample.
 
-    `noise` has a model for each `block` of samples. No excitation variance falls below `floor`
+    `noise` has a model for each `block` of samples. So has `speech`, unless it is empty, and the
+    particles then set out from it in every block. No excitation variance falls below `floor`
     times the noise's. Resampling waits until the effective share of particles is below
     `resample_below`.
     """
@@ -164,17 +189,20 @@ def track(
     filters, (weights, even, scratch) = blank(groups, at.rows + at.p), blank(3, groups)
     filters[:, :LANES] = np.mean(noisy[:block] ** 2) + noise[0, 0]
     weights[:count] = even[:count] = 1 / count
-    rows = [0, *(at.x + i for i in past), *(at.P + i * at.d + j for i in past for j in past)]
-    inherited = np.array([*rows, *range(at.rows, at.rows + at.p)])
+    states = [at.state + i for i in past]
+    covariances = [at.covariance + i * at.d + j for i in past for j in past]
+    excitations, reflections = [0], range(at.rows, at.rows + at.p)
+    inherited = np.array([*excitations, *states, *covariances, *reflections])
     cloud = _Cloud(
         filters, filters.ravel(), weights, even, scratch, np.empty(count + 1, int), inherited
     )
-    return _track(noisy, noise, block, at, cloud, draws, floor, resample_below * count)
+    return _track(noisy, speech, noise, block, at, cloud, draws, floor, resample_below * count)
 
 
 @kernel
 def _track(
     noisy: Floats,
+    speech: Floats,
     noise: Floats,
     block: int,
     at: Layout,
@@ -183,12 +211,14 @@ def _track(
     floor: float,
     fewest: float,
 ) -> tuple[Floats, Floats]:
-    model = blank(1, at.q + 1)[0]
+    model, scratch = blank(1, at.q + 1)[0], blank(1, at.p + 1)[0]
     out, gains = np.empty_like(noisy), np.empty_like(noisy)
     for now in range(-(-len(noisy) // block)):
         for j in range(at.q + 1):
             put(model, j, noise[now, j])
         lowest = floor * noise[now, 0]
+        if len(speech):
+            _restart(cloud, at, speech[now], scratch)
         for n in range(now * block, min((now + 1) * block, len(noisy))):
             observed = noisy[n]
             for j in range(1, min(at.q, n) + 1):
@@ -199,5 +229,5 @@ def _track(
                 best = _advance(cloud, model, at, draws, n, lowest, observed)
             out[n], gains[n], effective = _weigh(cloud, at, best)
             if effective < fewest:
-                _resample(cloud, draws.uniform, draws.offsets[n, 2])
+                _resample(cloud, draws.uniform, draws.offsets[n, _UNIFORM])
     return out, gains

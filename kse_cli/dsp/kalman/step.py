@@ -7,14 +7,18 @@ states say nothing new. This filter keeps the speech alone and observes
     y(n) - b'y(n-1..) = s(n) - b's(n-1..) + white noise,
 
 which has the same posterior, a smaller state, and no singular covariance to upset float32.
-White noise is q = 0. A filter is one flat array of rows of lanes, laid out by `Layout`.
+White noise is q = 0.
+
+A filter is one flat array of rows of lanes, laid out by `Layout`. It starts with its speech
+model, so the functions of `lpc` take a filter wherever they take a model.
 """
 
 from typing import NamedTuple
 
 from kse_cli.arrays import Floats
+from kse_cli.dsp.kalman.lpc import coefficient, excitation, prediction_error
 from kse_cli.dsp.simd.jit import inline, kernel
-from kse_cli.dsp.simd.lanes import Lanes, copy, get, if_less, maximum, put, splat, total
+from kse_cli.dsp.simd.lanes import Lanes, get, if_less, maximum, put, splat, total
 
 SETTLED = 1e-3  # the relative change in a sample at which a gain counts as converged
 
@@ -24,16 +28,16 @@ _ROUNDING = 5e-7
 
 
 class Layout(NamedTuple):
-    """Orders and first rows. The speech model (see `lpc`) starts at row 0."""
+    """A filter's orders, and the first row of each of its parts."""
 
     p: int
     q: int
-    d: int  # samples in the state, newest first
-    x: int
-    P: int
-    K: int  # from here on nothing outlives a step but the gain
-    Pa: int
-    Ph: int
+    d: int  # samples in the state
+    state: int  # x, newest first
+    covariance: int  # P, row by row
+    gain: int  # K
+    with_prediction: int  # P a: each state's covariance with the next sample
+    with_observation: int  # P h, of the predicted P: the same with the observation
     rows: int
 
 
@@ -45,82 +49,117 @@ def layout(p: int, q: int, lag: int = 0) -> Layout:
 
 
 # Orders are run-time values, so a sweep over them compiles nothing. Where it pays, a kernel also
-# has a copy of its loop with the default orders as constants, which the compiler unrolls.
+# has a copy of its loop with the usual orders as constants, which the compiler unrolls.
 FIRST_ORDER = layout(1, 1)
 TENTH_ORDER = layout(10, 4)
 
 
 @inline
-def advance_gain(f: Floats, noise: Floats, at: Layout) -> Lanes:
+def state(kalman: Floats, at: Layout, lag: int) -> Lanes:
+    """The estimate of the speech `lag` samples ago."""
+    return get(kalman, at.state + lag)
+
+
+@inline
+def set_state(kalman: Floats, at: Layout, lag: int, value: Lanes) -> None:
+    put(kalman, at.state + lag, value)
+
+
+@inline
+def covariance(kalman: Floats, at: Layout, i: int, j: int) -> Lanes:
+    return get(kalman, at.covariance + i * at.d + j)
+
+
+@inline
+def set_covariance(kalman: Floats, at: Layout, i: int, j: int, value: Lanes) -> None:
+    """On both sides of the diagonal, so that P stays exactly symmetric."""
+    put(kalman, at.covariance + i * at.d + j, value)
+    put(kalman, at.covariance + j * at.d + i, value)
+
+
+@inline
+def gain(kalman: Floats, at: Layout) -> Lanes:
+    """K[0], the Kalman gain of the newest sample."""
+    return get(kalman, at.gain)
+
+
+@inline
+def copy_memory(source: Floats, target: Floats, at: Layout) -> None:
+    """Copy what a filter knows of the signal: its state and their covariance."""
+    for row in range(at.state, at.gain):
+        put(target, row, get(source, row))
+
+
+@inline
+def advance_gain(kalman: Floats, noise: Floats, at: Layout) -> Lanes:
     """Step the covariance and the gain; return the innovation's variance.
 
-    The transition only shifts and adds one row, so F P F' costs O(d²).
+    The transition only shifts and adds one row, so the predicted covariance F P F' is the old
+    one moved down its diagonal, bordered by `newest` and P a. That costs O(d²).
     """
-    d = at.d
-    newest = get(f, 0)
-    for i in range(d):
+    newest = excitation(kalman)  # becomes the variance of the predicted sample
+    for i in range(at.d):
         product = splat(0)
         for j in range(at.p):
-            product += get(f, at.P + i * d + j) * get(f, 1 + j)
-        put(f, at.Pa + i, product)
+            product += covariance(kalman, at, i, j) * coefficient(kalman, 1 + j)
+        put(kalman, at.with_prediction + i, product)
         if i < at.p:
-            newest += product * get(f, 1 + i)
+            newest += product * coefficient(kalman, 1 + i)
 
-    for i in range(d):
-        product = get(f, at.Pa + i - 1) if i else newest
-        row = at.P + (i - 1) * d if i else at.Pa
+    for i in range(at.d):
+        # Row i of the predicted covariance: its border, then a row of P a or of the old P.
+        product = get(kalman, at.with_prediction + i - 1) if i else newest
+        rest = at.covariance + (i - 1) * at.d if i else at.with_prediction
         for j in range(at.q):
-            product -= get(f, row + j) * get(noise, 1 + j)
-        put(f, at.Ph + i, product)
-    variance = get(f, at.Ph)
-    for j in range(at.q):
-        variance -= get(f, at.Ph + 1 + j) * get(noise, 1 + j)
+            product -= get(kalman, rest + j) * coefficient(noise, 1 + j)
+        put(kalman, at.with_observation + i, product)
+    variance = get(kalman, at.with_observation)
+    for j in range(1, at.q + 1):
+        variance -= get(kalman, at.with_observation + j) * coefficient(noise, j)
     # Exactly, this part is at least the excitation's variance; rounding may not know that.
-    variance = maximum(get(f, 0), variance) + get(noise, 0)
+    variance = maximum(excitation(kalman), variance) + excitation(noise)
 
-    scale = 1 / variance
-    for i in range(d - 1, -1, -1):
-        gain = get(f, at.Ph + i) * scale
-        put(f, at.K + i, gain)
-        for j in range(i, 0, -1):  # one triangle, mirrored: P stays exactly symmetric
-            value = get(f, at.P + (i - 1) * d + j - 1) - gain * get(f, at.Ph + j)
-            put(f, at.P + i * d + j, value)
-            put(f, at.P + j * d + i, value)
-        value = (get(f, at.Pa + i - 1) if i else newest) - gain * get(f, at.Ph)
-        put(f, at.P + i * d, value)
-        put(f, at.P + i, value)
-        before = get(f, at.P + (i - 1) * (d + 1)) if i else newest
-        put(f, at.P + i * (d + 1), get(f, at.P + i * (d + 1)) + before * _ROUNDING)
+    precision = 1 / variance
+    for i in range(at.d - 1, -1, -1):  # P - K h' P, from the end, so that it can be done in place
+        k = get(kalman, at.with_observation + i) * precision
+        put(kalman, at.gain + i, k)
+        for j in range(i, 0, -1):
+            explained = k * get(kalman, at.with_observation + j)
+            set_covariance(kalman, at, i, j, covariance(kalman, at, i - 1, j - 1) - explained)
+        border = get(kalman, at.with_prediction + i - 1) if i else newest
+        set_covariance(kalman, at, i, 0, border - k * get(kalman, at.with_observation))
+        predicted = covariance(kalman, at, i - 1, i - 1) if i else newest
+        set_covariance(kalman, at, i, i, covariance(kalman, at, i, i) + predicted * _ROUNDING)
     return variance
 
 
 @inline
-def whitened(noisy: Floats, row: int, noise: Floats, q: int) -> Lanes:
-    """The observation, less what the noise model predicts of it."""
-    value = get(noisy, row)
-    for j in range(1, q + 1):
-        value -= get(noise, j) * get(noisy, row - j)
-    return value
+def advance_state(kalman: Floats, noise: Floats, at: Layout, whitened: Lanes) -> Lanes:
+    """Step the state with the present gain, and return the innovation.
+
+    `whitened` is the observation's `prediction_error` under the noise model.
+    """
+    predicted = splat(0)
+    for i in range(at.p - 1, -1, -1):
+        predicted += coefficient(kalman, 1 + i) * state(kalman, at, i)
+    for j in range(at.q - 1, -1, -1):
+        whitened += coefficient(noise, 1 + j) * state(kalman, at, j)
+    innovation = whitened - predicted
+    for i in range(at.d - 1, 0, -1):
+        set_state(kalman, at, i, state(kalman, at, i - 1) + get(kalman, at.gain + i) * innovation)
+    set_state(kalman, at, 0, predicted + gain(kalman, at) * innovation)
+    return innovation
 
 
 @inline
-def advance_state(f: Floats, noise: Floats, at: Layout, observed: Lanes) -> Lanes:
-    """Step the state with the present gain and a `whitened` observation; return the innovation."""
-    predicted = splat(0)
-    for i in range(at.p - 1, -1, -1):
-        predicted += get(f, 1 + i) * get(f, at.x + i)
-    for j in range(at.q - 1, -1, -1):
-        observed += get(noise, 1 + j) * get(f, at.x + j)
-    innovation = observed - predicted
-    for i in range(at.d - 1, 0, -1):
-        put(f, at.x + i, get(f, at.x + i - 1) + get(f, at.K + i) * innovation)
-    put(f, at.x, predicted + get(f, at.K) * innovation)
-    return innovation
+def observe(kalman: Floats, noise: Floats, at: Layout, noisy: Floats, row: int) -> Lanes:
+    """`advance_state` with one row of a signal."""
+    return advance_state(kalman, noise, at, prediction_error(noise, at.q, noisy, row))
 
 
 @kernel
 def filter_frame(
-    f: Floats,
+    kalman: Floats,
     noise: Floats,
     at: Layout,
     noisy: Floats,
@@ -131,22 +170,22 @@ def filter_frame(
     hop: int,
     carried: Floats,
 ) -> None:
-    """Filter `size` rows from `first` with fixed models; save the filter to `carried` at `hop`.
+    """Filter `size` rows from `first` with fixed models; save the memory to `carried` at `hop`.
 
     With fixed models the gain converges, and from then on only the state is stepped.
     """
     steady, previous = 0, splat(0)
     for n in range(size):
         if steady < at.d + 1:
-            advance_gain(f, noise, at)
-            gain = get(f, at.K)
-            change = gain - previous
-            moving = total(if_less(gain * gain * SETTLED**2, change * change, 1, 0))
-            steady, previous = 0 if moving else steady + 1, gain
+            advance_gain(kalman, noise, at)
+            now = gain(kalman, at)
+            change = now - previous
+            moving = total(if_less(now * now * SETTLED**2, change * change, 1, 0))
+            steady, previous = 0 if moving else steady + 1, now
         if at == TENTH_ORDER:
-            advance_state(f, noise, TENTH_ORDER, whitened(noisy, first + n, noise, TENTH_ORDER.q))
+            observe(kalman, noise, TENTH_ORDER, noisy, first + n)
         else:
-            advance_state(f, noise, at, whitened(noisy, first + n, noise, at.q))
-        put(out, n, get(f, at.x + lag))
+            observe(kalman, noise, at, noisy, first + n)
+        put(out, n, state(kalman, at, lag))
         if n + 1 == hop:
-            copy(f, carried, at.K)
+            copy_memory(kalman, carried, at)

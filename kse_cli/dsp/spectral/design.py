@@ -1,4 +1,4 @@
-"""The two filter banks and the tapered window, designed when first needed.
+"""The papers' filter banks and the tapered window, designed when first needed.
 
 SciPy has some of this, but `scipy.signal` takes a second to import.
 """
@@ -66,16 +66,22 @@ def critical_bands(uniform: int) -> FilterBank:
     is 20 bands from a prototype of 896 taps. Neighbours cancel each other's aliasing because
     a band of w uniform ones starts at a multiple of w.
     """
-    n = np.arange(14 * uniform) - (14 * uniform - 1) / 2
-    prototype = _pseudo_qmf_prototype(n, uniform)
-    k = np.arange(uniform)[:, None]
-    cosines = prototype * np.cos((k + 0.5) * np.pi / uniform * n + (-1) ** k * np.pi / 4)
+    prototype, cosines = pseudo_qmf(uniform)
+    cosines = prototype * cosines
     cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
     groups = []
     for width, members in groupby(range(uniform), lambda k: 1 << max(k.bit_length() - 3, 0)):
-        merged = cosines[list(members)].reshape(-1, width, len(n)).sum(1) / np.sqrt(width)
+        merged = cosines[list(members)].reshape(-1, width, len(prototype)).sum(1) / np.sqrt(width)
         groups.append((uniform // width, merged.astype(np.float32)))
     return FilterBank(tuple(groups))
+
+
+def pseudo_qmf(bands: int) -> tuple[Floats, Floats]:
+    """A lowpass prototype, and the (bands, taps) cosines that shift it to each band."""
+    n = np.arange(14 * bands) - (14 * bands - 1) / 2
+    k = np.arange(bands)[:, None]
+    cosines = np.cos((k + 0.5) * np.pi / bands * n + (-1) ** k * np.pi / 4)
+    return _pseudo_qmf_prototype(n, bands), cosines
 
 
 def _pseudo_qmf_prototype(n: Floats, uniform: int) -> Floats:

@@ -7,12 +7,14 @@ from scipy.signal import lfilter
 
 from kse_cli.dsp.kalman import adaptive, dual, iterative, particles
 from kse_cli.dsp.kalman.lpc import models_from
+from kse_cli.dsp.kalman.spectrogram import NO_MODELS
 from kse_cli.dsp.kalman.step import layout
 from kse_cli.dsp.simd.lanes import LANES
 from tests import twins
 from tests.support import snr, white
 
 WHITE, AR1, AR2 = (0.5, np.zeros(0)), (0.4, np.array([0.5])), (0.3, np.array([0.6, -0.2]))
+SPEECH = 0.9, np.array([1.0, -0.5])
 LANE = 5
 
 
@@ -73,20 +75,25 @@ def test_tapered(noise):
 @pytest.mark.parametrize("speaking", [True, False])
 def test_refiltered(noise, speaking):
     y, window = signals(128), np.kaiser(128, 2.5).astype(np.float32)
+    guide = y + 0.5 * np.roll(y, 1, axis=0)
     flags, at = np.full((1, LANES), speaking, np.float32), layout(6, len(noise[1]))
     triangle, ones = np.array([1, 2, 3, 2, 1], np.float32) / 9, np.ones(128, np.float32)
     out, _ = iterative.refiltered(
-        rows(y), flags, models(noise, 1), at, window, ones, 64, 2, triangle, 0
+        rows(y), rows(guide), flags, models(noise, 1), at, window, ones, 64, 2, triangle, 0
     )
-    assert snr(twins.refiltered(y[:, LANE] * window, noise, 6, speaking), lane(out)) > 55
+    expected = twins.refiltered(y[:, LANE] * window, guide[:, LANE] * window, noise, 6, speaking)
+    assert snr(expected, lane(out)) > 55
 
 
-def follow(y, p, noise, difference=False, clean=None, beta=0.95):
+def follow(y, p, noise, difference=False, clean=None, beta=0.95, speech=None):
     q, blocks = len(noise[1]), len(y) // 50
     learning = adaptive.Learning(0.02, beta, 0.9, 0.01, difference, clean is not None)
     noisy, guide = (rows(x, max(p, q)) for x in (y, y if clean is None else clean))
     power, at = np.full((blocks, LANES), 0.6, np.float32), layout(p, q, int(difference))
-    out, gains = adaptive.follow(noisy, guide, models(noise, blocks), power, at, 50, learning)
+    given = NO_MODELS if speech is None else models(speech, blocks)
+    out, gains = adaptive.follow(
+        noisy, guide, given, models(noise, blocks), power, at, 50, learning
+    )
     return lane(out, max(p, q)), gains
 
 
@@ -104,6 +111,12 @@ def test_subband_filter_with_measurement_difference(p, noise):
     assert snr(expected, follow(y, p, noise, difference=True)[0]) > 70
 
 
+def test_subband_filter_learns_on_from_each_blocks_given_model():
+    y = signals(500)
+    expected = twins.subband_augmented(y[:, LANE], AR1, 0.6, 2, 0.02, 0.95, 0.01, (50, SPEECH))
+    assert snr(expected, follow(y, 2, AR1, speech=SPEECH)[0]) > 70
+
+
 def test_ideal_subband_gain_reaches_the_steady_state_of_section_iv():
     c, drive, variance = 0.8, 0.72, WHITE[0]
     clean = lfilter([drive**0.5], [1, -c], white((4000, LANES)), axis=0).astype(np.float32)
@@ -115,16 +128,20 @@ def test_ideal_subband_gain_reaches_the_steady_state_of_section_iv():
     assert gains[20:].mean() == pytest.approx(steady, abs=0.005)
 
 
-@pytest.mark.parametrize(("noise", "learn_noise"), [(WHITE, False), (WHITE, True), (AR2, False)])
-def test_dual(noise, learn_noise):
+@pytest.mark.parametrize(
+    ("noise", "learn_noise", "first"),
+    [(WHITE, False, None), (WHITE, True, None), (AR2, False, None), (AR2, False, SPEECH)],
+)
+def test_dual(noise, learn_noise, first):
     y, q = signals(200), len(noise[1])
-    learning = dual.Learning(2, 0.01, 1e-5, learn_noise, False, 1e-3, 0)
+    learning = dual.Learning(2, 0.01, 1e-5, learn_noise, first is not None, 1e-3, 0, 8)
+    p, given = (4, NO_MODELS) if first is None else (2, models(first, 2))
     # With a hop of 0, the warm-up frame carries no state into the frame that counts.
     out, _, found = dual.estimate(
-        rows(y, q), models(noise, 2), layout(4, q), np.ones(200, np.float32), 0, learning
+        rows(y, q), given, models(noise, 2), layout(p, q), np.ones(200, np.float32), 0, learning
     )
     expected, model = twins.dual(
-        y[:, LANE].astype(float), noise, 4, 2, 0.01, 1e-5, learn_noise, dual.PRIOR_SAMPLES
+        y[:, LANE].astype(float), noise, p, 2, 0.01, 1e-5, learn_noise, 8, first
     )
     assert snr(expected, lane(out, q)) > 60
     np.testing.assert_allclose(found[1, :, LANE], np.append(*model), atol=2e-3)
@@ -135,5 +152,16 @@ def test_particles(noise):
     y = signals(40)[:, 0].copy()
     draws = particles.draw(np.random.default_rng(0), 40, 20, 1, 0.01, 0.1)
     model = np.append(*noise).astype(np.float32)[None]
-    out, _ = particles.track(y, model, 40, layout(1, len(noise[1])), 20, draws, 0.0, 1.01)
+    out, _ = particles.track(
+        y, model[:0], model, 40, layout(1, len(noise[1])), 20, draws, 0.0, 1.01
+    )
     assert snr(twins.particles(y, noise, 20, draws, np.mean(y**2) + noise[0]), out) > 60
+
+
+def test_particles_that_do_not_walk_are_a_kalman_filter_with_each_blocks_given_model():
+    y, speech = signals(40)[:, 0].copy(), [SPEECH, (0.2, np.array([-0.4, 0.3]))]
+    given, noise = (np.float32([np.append(*m) for m in each]) for each in (speech, [AR1, AR1]))
+    draws = particles.draw(np.random.default_rng(0), 40, 20, 2, 0, 0)
+    out, _ = particles.track(y, given, noise, 20, layout(2, 1), 20, draws, 0.0, 0.5)
+    kalman = twins.Kalman(2, 1)
+    assert snr([kalman.step(y[n], speech[n // 20], AR1)[0] for n in range(40)], out) > 70

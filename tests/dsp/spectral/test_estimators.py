@@ -4,11 +4,12 @@ from scipy.ndimage import uniform_filter
 from scipy.signal import lfilter
 from scipy.special import hyp1f1
 
-from kse_cli.dsp.kalman.noise import NoiseSpectrum
 from kse_cli.dsp.kalman.smoother import smooth
 from kse_cli.dsp.spectral import activity, statistical, tracking
 from kse_cli.dsp.spectral.amplitude import amplitude_gain
 from kse_cli.dsp.spectral.stft import Stft, power
+from kse_cli.methods import Clip
+from kse_cli.methods.models import ModelBased
 from tests.support import RATE, white
 
 POWER = np.exp(2 * white((60, 9)))
@@ -32,7 +33,7 @@ def test_noise_tracker_agrees_with_gerkmann_and_hendriks():
 def test_noise_tracker_needs_no_leading_silence_and_follows_a_rise(clean):
     speech = np.tile(clean[8000:-8000], 4)
     level = np.where(np.arange(len(speech)) < len(speech) // 2, 0.003, 0.03).astype(np.float32)
-    tracked = NoiseSpectrum.of(speech + level * white(len(speech)), RATE, None).power
+    tracked = ModelBased().models(Clip(speech + level * white(len(speech)), RATE)).noise.power
     above_4khz = 10 * np.log10(np.median(tracked[:, 128:], axis=1))
     assert above_4khz[0] == pytest.approx(20 * np.log10(0.003), abs=3)
     assert above_4khz[-30] == pytest.approx(20 * np.log10(0.03), abs=3)
@@ -40,8 +41,8 @@ def test_noise_tracker_needs_no_leading_silence_and_follows_a_rise(clean):
 
 def test_noise_model_of_a_known_sample():
     noise = lfilter([0.5], [1, -0.9, 0.3], white(200_000)).astype(np.float32)
-    model = NoiseSpectrum.of(noise, RATE, noise).models_at(np.zeros((1, 16), int), 2)
-    np.testing.assert_allclose(model[0, :, 0], [0.25, 0.9, -0.3], atol=0.01)
+    model = ModelBased().models(Clip(noise, RATE, noise)).noise.models_at(np.array([0]), 2)
+    np.testing.assert_allclose(model[0], [0.25, 0.9, -0.3], atol=0.01)
 
 
 def test_decision_directed_snr_is_the_geometric_mean_of_both_directions():

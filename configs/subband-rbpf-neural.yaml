@@ -1,0 +1,5 @@
+# Deng and Mathews' filter with the network's models, as estimator=neural sets it up.
+method: subband-rbpf
+estimator: neural
+noise_boost_db: 2
+floor_db: -25

@@ -1,0 +1,10 @@
+# So and Paliwal's filter with the network's models, as estimator=neural sets it up.
+method: tapered-itkf
+estimator: neural
+noise_boost_db: 0
+window: hamming
+frame_ms: 32
+shift_ms: 16
+order: 48
+noise_order: 48
+iterations: 1

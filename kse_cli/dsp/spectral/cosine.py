@@ -1,0 +1,71 @@
+"""A uniform cosine-modulated filter bank, for more bands than a tree of QMFs can keep apart."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.dsp.edges import mirrored
+from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.lanes import LANES, load, splat, store
+from kse_cli.dsp.spectral.design import pseudo_qmf
+from kse_cli.dsp.spectral.filterbank import FilterBank
+
+
+@dataclass(frozen=True, eq=False)
+class CosineBank(FilterBank):
+    """Its cosines repeat, so a frame under the prototype can first be folded onto one period."""
+
+    window: Floats  # the prototype, with the sign that the cosines have in each period
+    cosines: Floats  # (2 * bands, bands): one period
+
+    def analyse(self, samples: Floats) -> Floats:
+        """`split` at a fraction of its cost, as one (samples, bands) array."""
+        taps, (period, bands) = len(self.window), self.cosines.shape
+        folded = np.empty(((len(samples) + taps) // bands + 1, period), np.float32)
+        _fold(mirrored(samples, taps, taps), self.window, folded)
+        return folded @ self.cosines
+
+    def synthesise(self, columns: Floats, length: int) -> Floats:
+        """The inverse of `analyse`."""
+        taps = len(self.window)
+        out = np.zeros(columns.size + taps, np.float32)
+        _unfold(columns @ self.cosines.T, self.window, out)
+        return out[taps : taps + length]
+
+
+@functools.cache
+def cosine_bank(bands: int) -> CosineBank:
+    """Of 8 bands or a multiple."""
+    prototype, cosines = pseudo_qmf(bands)
+    filters, period = prototype * cosines, 2 * bands
+    norms = np.linalg.norm(filters, axis=1, keepdims=True)
+    signs = (-1) ** (np.arange(len(prototype)) // period)
+    return CosineBank(
+        ((bands, (filters / norms).astype(np.float32)),),
+        (prototype * signs).astype(np.float32),
+        np.ascontiguousarray((cosines[:, :period] / norms).T, np.float32),
+    )
+
+
+@kernel
+def _fold(samples: Floats, window: Floats, folded: Floats) -> None:
+    frames, period = folded.shape
+    for t in range(frames):
+        for first in range(0, period, LANES):
+            summed = splat(0)
+            for n in range(first, len(window), period):
+                summed += load(window, n) * load(samples, t * period // 2 + n)
+            store(folded, t * period + first, summed)
+
+
+@kernel
+def _unfold(folded: Floats, window: Floats, out: Floats) -> None:
+    frames, period = folded.shape
+    for t in range(frames):
+        for first in range(0, period, LANES):
+            values = load(folded, t * period + first)
+            for n in range(first, len(window), period):
+                at = t * period // 2 + n
+                store(out, at, load(out, at) + load(window, n) * values)
