@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from kse_cli.arrays import Complexes
+from kse_cli.arrays import Complexes, Floats
 from kse_cli.dsp.network.features import BINS
 from kse_cli.dsp.network.gain import wiener_gain
 from kse_cli.dsp.network.unet import shipped
