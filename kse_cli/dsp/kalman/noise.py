@@ -12,6 +12,8 @@ _TRACKER_BIAS = 1.1
 SHORT_MS = 700.0  # in less the tracker cannot settle, and takes a word for the noise
 # By how far a short clip's quietest frames lie under its mean, how far the noise lies under them.
 _CONTRAST_DB, _LOWERED_DB = (6, 15), (24, 0)
+# Of its mean power. A filter rings if its models of speech and noise share one sharp peak.
+_SHORT_FLOOR = 0.03
 
 
 def noise_power(noisy_power: Floats, stft: Stft, known: Floats | None, short: bool) -> Floats:
@@ -36,4 +38,5 @@ def _of_short_clip(power: Floats) -> Floats:
     contrast_db = 10 * np.log10(power.mean() / pause.mean())
     lowered_db = np.interp(contrast_db, _CONTRAST_DB, _LOWERED_DB)
     smoothed = np.convolve(np.pad(pause, 2, "reflect"), np.full(5, 1 / 5), "valid")
+    smoothed += _SHORT_FLOOR * smoothed.mean()
     return np.asarray(smoothed[None] * 10 ** (-lowered_db / 10), np.float32)
