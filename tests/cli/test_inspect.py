@@ -124,7 +124,7 @@ def test_a_long_file_takes_flat_memory_and_any_number_of_workers(here, noisy, mo
     monkeypatch.setattr(run, "_WORTH_A_PROCESS", 1000)
     short, _ = inspected(noisy)
     peaks = []
-    for repeats in 4, 16:
+    for repeats in 12, 36:  # both longer than a block that is read
         write("long.wav", np.tile(noisy, repeats))
         tracemalloc.start()
         kse("inspect", "long.wav", "-o", "one.csv", "-j", 1)

@@ -73,8 +73,8 @@ def test_a_faulty_microphone_costs_little(clean, fault):
 @pytest.mark.parametrize("bleed", [0, 0.2])
 def test_talkers_with_their_own_microphones_all_stay(clean, bleed):
     """The second is 10 dB quieter and wired the other way, and starts before the first ends."""
-    pause = np.zeros(2 * RATE)
-    first, second = np.r_[clean[: 3 * RATE], pause], np.r_[pause, -0.3 * clean[-3 * RATE :]]
+    pause, higher = np.zeros(2 * RATE), resample(clean[:, None], RATE, 14000)[:, 0]
+    first, second = np.r_[clean[: 3 * RATE], pause], np.r_[pause, -0.3 * higher[: 3 * RATE]]
     own = np.stack([first, second], axis=1)
     heard = own + bleed * np.roll(own[:, ::-1], 70, axis=0) + 1e-3 * white(own.shape)
     out = beam(heard)
@@ -104,7 +104,7 @@ def test_segments_agree_at_their_seams(clean, monkeypatch):
     assert 25 < snr(whole, cut) < 100
     for seam in 6, 10:
         near = slice(seam * RATE - RATE // 4, seam * RATE + RATE // 4)
-        assert snr(whole[near], cut[near]) > 20
+        assert (cut - whole)[near].std() < 0.03 * whole.std()
 
 
 def test_level_is_of_no_account_and_digital_silence_stays(clean):

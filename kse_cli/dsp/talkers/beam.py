@@ -19,8 +19,7 @@ _FEW = 8  # microphones, up to which the frames before and after are used too
 _BLOCK = 24  # frames from one fit to the next: 0.8 s
 _MEMORY = 64  # frames over which the weight of the past and the future falls by e: 2 s
 _QUIETEST = 1e-3  # power, over a microphone's mean, under which a frame gains no more weight
-_REFITS = 1
-_RESTORED = 0.7
+_RESTORED = 0.7  # the share, in dB, of the speech's loss that is made good
 _LOADING = 1e-5
 _BINS = 32  # at a time, which bounds memory
 
@@ -43,10 +42,7 @@ class Beam(NamedTuple):
         def fitted(guide: Guide) -> Beam:
             return cls(stft, _fit(spectra, stft.forward(guide.samples(length)), emphasis))
 
-        beam = fitted(guide)
-        for _ in range(_REFITS):
-            beam = fitted(guide.improved(denoise(beam._filtered(spectra, length))))
-        return beam
+        return fitted(guide.improved(denoise(fitted(guide)._filtered(spectra, length))))
 
     def applied(self, audio: Floats) -> Floats:
         """One channel, from (channels, samples) that line up with those it was fitted to."""

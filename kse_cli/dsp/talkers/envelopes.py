@@ -12,12 +12,13 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 TINY = 1e-30  # keeps a ratio of powers defined in digital silence
 VOICE = slice(3, 129)  # the bins from 100 Hz to 4 kHz, in frames of 32 ms
+HISS = slice(129, 257)  # and from there to 8 kHz
 
 
-def voice_power(spectra: Complexes) -> Floats:
+def voice_power(spectra: Complexes, bins: slice = VOICE) -> Floats:
     """Of each frame of (channels, frames, bins), without the rumble and hiss that say little of
     how loud a talker is. It is the loudest channel's, which a dead or distant one cannot lower."""
-    parts = spectra[..., VOICE].view(np.float32)
+    parts = spectra[..., bins].view(np.float32)
     return np.asarray(np.einsum("ctk,ctk->ct", parts, parts).max(axis=0) / spectra.shape[2], float)
 
 

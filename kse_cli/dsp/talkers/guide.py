@@ -13,11 +13,15 @@ Denoiser = Callable[[Floats], Floats]  # of one channel
 
 _SAMPLED_SECONDS = 10
 _NEARER = 4.0  # the power by which a microphone must beat those before it
-_ECHO, _WORD, _CLEAR, _ALIKE = 3, 15, 0.5, 0.35
-_X = 1.5
-_SYLLABLE = 7  # frames on each side, over which a microphone opens
-# The share of its speech, and of all its sound, that must be nearer for it to open.
+_DOUBT = 1.5  # the power of the guide's share of the sound, which gives its certainty
+# In frames on each side: how late a copy may come, and over what time microphones are compared.
+_ECHO, _SYLLABLE, _WORD = 5, 7, 15
+# The share of a microphone's speech, and of all its sound, that must be nearer for it to open.
 _OF_SPEECH, _OF_SOUND = 0.5, 0.2
+# It opens too for speech that is this share of its sound, and unlike the guide's.
+_CLEAR = 0.5
+# The likeness under which it is, by the share of the time that the microphone is nearer.
+_TIME_NEARER, _UNLIKE = (0, 0.05), (0.35, 0.8)
 
 
 def ranked(blocks: Iterable[Floats], rate: int, denoise: Denoiser) -> tuple[int, ...]:
@@ -43,10 +47,10 @@ class Guide(NamedTuple):
 
     @classmethod
     def of(cls, microphones: Floats, rate: int, denoise: Denoiser) -> "Guide":
-        """From (channels, samples), best first. The first is the reference. Another takes over
-        the bins where it has a talker far louder, as that talker's own microphone does.
+        """From (channels, samples), best first. The first is the reference. Another is added
+        while it has a talker of its own, without what each hears of the other's talker.
 
-        No two are ever added in equal parts for long, so delays and polarity do not matter.
+        So no talker is added twice, and delays and polarity do not matter.
         """
         stft = Stft.at(rate)
         speech = stft.forward(denoise(microphones[0]))
@@ -58,7 +62,7 @@ class Guide(NamedTuple):
                 speech = mix[0] * speech + mix[1] * other
                 loudness = _local_power(speech)
         sound = _local_power(stft.forward(microphones[0]))
-        return cls(stft, speech, np.minimum(loudness / sound, 1) ** _X)
+        return cls(stft, speech, np.minimum(loudness / sound, 1) ** _DOUBT)
 
     def samples(self, length: int) -> Floats:
         return self.stft.inverse(self.speech, length)
@@ -75,24 +79,36 @@ def _local_power(spectrum: Complexes) -> Floats:
 
 def _mix(speech: Floats, sound: Floats, so_far: Floats) -> tuple[Floats, Floats] | None:
     """The gains of the guide so far and of a microphone, if it adds anything. All are powers."""
-    own, before = speech[:, VOICE], so_far[:, VOICE]
-
-    def total(values: Floats, reach: int = _SYLLABLE) -> Floats:
-        return smoothed(values.sum(axis=1), reach)
-
-    lately = np.max(around(before, _ECHO), axis=0)
-    nearer = total(own * (own > _NEARER * lately))
-    is_nearer = nearer > _OF_SPEECH * total(own)
-    likeness = total(np.sqrt(own * before), _WORD) ** 2 / total(own, _WORD) / total(before, _WORD)
-    is_clear = total(own) > _CLEAR * total(sound[:, VOICE])
-    is_other = (likeness < _ALIKE) & is_clear
-    is_nearer &= nearer > _OF_SOUND * total(sound[:, VOICE])
-    if not (is_nearer.any() or is_other.any()):
+    own, before, heard = (x[:, VOICE] for x in (speech, so_far, sound))
+    nearer = _total(own * (own > _NEARER * around(before, _ECHO).max(axis=0)))
+    is_nearer = (nearer > _OF_SPEECH * _total(own)) & (nearer > _OF_SOUND * _total(heard))
+    is_other = _likeness(own, before) < np.interp(is_nearer.mean(), _TIME_NEARER, _UNLIKE)
+    is_open = is_nearer | (is_other & (_total(own) > _CLEAR * _total(heard)))
+    if not is_open.any():
         return None
-    share = _opening(is_nearer) * speech / (speech + so_far)
-    return np.sqrt(1 - share), np.maximum(np.sqrt(share), _opening(is_other))
+    opening = np.minimum(2 * smoothed(is_open.astype(np.float32), _SYLLABLE), 1)[:, None]
+    added = opening * np.maximum(1 - _bleed(before, own) * so_far / speech, 0)
+    kept = 1 - np.minimum(_bleed(own, before) * speech / so_far, added)
+    return np.sqrt(kept), np.sqrt(added)
 
 
-def _opening(is_open: Flags) -> Floats:
-    """A gain for each frame, which is already 1 where a run of them starts."""
-    return np.minimum(2 * smoothed(is_open.astype(np.float32), _SYLLABLE), 1)[:, None]
+def _bleed(source: Floats, into: Floats) -> float:
+    """The share of one microphone's speech that another hears, taken twice to be safe."""
+    spoken, heard = _total(source, _WORD), _total(into, _WORD)
+    return 2 * float(np.quantile((heard / spoken)[spoken >= spoken.mean() / 2], 0.1))
+
+
+def _likeness(own: Floats, before: Floats) -> Floats:
+    """The squared correlation of the magnitudes, at the delay that suits them best."""
+    size = np.sqrt(own)
+    return np.max(
+        [
+            _total(size * other, _WORD) ** 2 / _total(other**2, _WORD)
+            for other in around(np.sqrt(before), _ECHO)
+        ],
+        axis=0,
+    ) / _total(own, _WORD)
+
+
+def _total(values: Floats, reach: int = _SYLLABLE) -> Floats:
+    return smoothed(values.sum(axis=1), reach)

@@ -1,5 +1,6 @@
 """One gain for each phrase, which brings it to the level of the recording as a whole."""
 
+import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from kse_cli.dsp.talkers.turns import Speech, phrases
 _MOST_DB = 36.0  # that a phrase is raised or lowered
 _RAMP = 2  # frames on each side: a change takes 80 ms, all of it on the side with the higher gain
 _HOLD = 125  # frames that a pause stays down beside a lowered phrase, and then takes to come back
+_COMMA = 20  # frames of a pause so short that a dip in the gain would be heard as pumping
 _MOMENT = 25  # frames, or 400 ms
 _FULL_SCALE = 0.98
 
@@ -56,8 +58,8 @@ def levelled(audio: Floats, speech: Floats, noisy: Floats, rate: int, target: Ta
 
 
 def _gains(speech: Speech) -> Floats:
-    """In dB for each frame, to unit power. A pause is never raised, and is lowered with the
-    phrases beside it."""
+    """In dB for each frame, to unit power. A pause between sentences is never raised, and is
+    lowered with the phrases beside it."""
     spoken = phrases(speech)
     gains = np.clip([-10 * np.log10(phrase.power) for phrase in spoken], -_MOST_DB, _MOST_DB)
     out = np.zeros(len(speech.power))
@@ -67,4 +69,7 @@ def _gains(speech: Speech) -> Floats:
         out = np.minimum(out, gain * np.clip(2 - distance / _HOLD, 0, 1))
     for phrase, gain in zip(spoken, gains, strict=True):
         out[phrase.frames] = gain
+    for before, after in itertools.pairwise(phrase.frames for phrase in spoken):
+        if after.start - before.stop <= _COMMA:
+            out[before.stop : after.start] = min(out[before.start], out[after.start])
     return out

@@ -12,7 +12,7 @@ import numpy as np
 
 from kse_cli.arrays import Flags, Floats, Ints
 from kse_cli.dsp.spectral.stft import Stft
-from kse_cli.dsp.talkers.envelopes import around, smoothed, voice_power
+from kse_cli.dsp.talkers.envelopes import HISS, around, smoothed, voice_power
 
 # Durations are in frames, which are 16 ms apart.
 _SYLLABLE = 5  # on each side of its peak
@@ -30,6 +30,7 @@ _SPREAD_DB = 5.0  # of the syllables in a sentence
 _LULLS, _TURN_COSTS = (2, 18), (10.0, 3.0)
 _LULL = 0.1  # of the power of the weaker syllable
 _FAINTEST, _LOUDEST = 10**-2.5, 10**1.2  # the power of a phrase's sounds, over its level
+_FAINTEST_HISS = 0.01
 
 
 class Phrase(NamedTuple):
@@ -41,6 +42,7 @@ class Speech(NamedTuple):
     """What is known of each frame."""
 
     power: Floats
+    hiss: Floats  # the power above the voice's band, which is all that an s has
     is_heard: Flags  # over the noise
     syllables: Ints  # the frames where vowels peak
 
@@ -49,12 +51,13 @@ class Speech(NamedTuple):
         """From (channels, samples) of speech over the recording's level, and the `voice_power`
         that it had with its noise."""
         stft = Stft.at(rate)
-        power = voice_power(stft.forward(speech))
+        spectra = stft.forward(speech)
+        power, hiss = voice_power(spectra), voice_power(spectra, HISS)
         envelope = smoothed(power, 2)
         is_heard = envelope > _SPEECH_SHARE * smoothed(total, 2)
         is_peak = envelope == around(envelope, _SYLLABLE).max(axis=0)
         peaks = np.flatnonzero(is_peak & is_heard & (envelope > _FAINTEST_SYLLABLE))
-        return cls(power, is_heard, peaks[_are_voiced(speech, peaks * stft.hop, rate)])
+        return cls(power, hiss, is_heard, peaks[_are_voiced(speech, peaks * stft.hop, rate)])
 
 
 def _are_voiced(speech: Floats, centres: Ints, rate: int) -> Flags:
@@ -96,8 +99,9 @@ def phrases(speech: Speech) -> list[Phrase]:
         near = slice(max(group[0] - _NEARBY, 0), group[-1] + _NEARBY)
         powers.append(float(speech.power[near][speaker[near] == speaker[group[0]]].mean()))
 
+    sound = speech.power + speech.hiss
     borders = [
-        _border(speech.power, groups[n][-1], groups[n + 1][0], powers[n], powers[n + 1])
+        _border(sound, groups[n][-1], groups[n + 1][0], powers[n], powers[n + 1])
         for n in range(len(groups) - 1)
     ]
     limits = itertools.pairwise([0, *borders, len(speech.power)])
@@ -156,7 +160,8 @@ def _extent(speech: Speech, first: int, last: int, power: float, start: int, sto
         for frame in frames[:_EDGE]:
             if abs(frame - reached) > _STOP:
                 break
-            if speech.is_heard[frame] and speech.power[frame] > _FAINTEST * power:
+            is_voice = speech.is_heard[frame] and speech.power[frame] > _FAINTEST * power
+            if is_voice or speech.hiss[frame] > _FAINTEST_HISS * power:
                 reached = frame
         return reached
 
