@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kse_cli.arrays import Complexes, Flags, Floats
+from kse_cli.arrays import Complexes, Floats
 from kse_cli.dsp.spectral.stft import Stft, power
 from kse_cli.dsp.talkers.envelopes import VOICE, around, smoothed, stretches
 
