@@ -10,20 +10,31 @@ from pathlib import Path
 import click
 
 from studies import common
-from studies.benchmark import quality, recordings, speed
+from studies.benchmark import quality, recordings, scale, speed, stages
 from studies.benchmark.timing import Bench
 from studies.common import markdown
 
-_SCORES = {"quality": quality.run, "recordings": recordings.run}
 _TIMES = {
-    part.__name__: part for part in (speed.formats, speed.throughput, speed.scale, speed.overheads)
+    "formats": speed.formats,
+    "throughput": speed.throughput,
+    "release": speed.release,
+    "stage-times": speed.stages,
+    "scale": scale.scale,
+    "overheads": scale.overheads,
 }
-_PARTS = (*_SCORES, *_TIMES)
+_PARTS = ("quality", "recordings", "stages", *_TIMES)
 _HEADLINE = {
     "unprocessed": ("unprocessed", "unprocessed"),
     "**kse**": (quality.DEFAULT, "default"),
     "**kse**, `--config best`": (quality.BEST, "best"),
     **{name: (name, name) for name in ("DeepFilterNet3", "ffmpeg afftdn")},
+}
+_AUTHORS = {
+    "subband-kf": "Wu and Chen",
+    "tapered-itkf": "So and Paliwal",
+    "sad-itkf": "Roy and Paliwal",
+    "dual-kf": "Labarre et al.",
+    "subband-rbpf": "Deng and Mathews",
 }
 
 
@@ -41,8 +52,7 @@ def _machine() -> str:
 def _summarise() -> None:
     """The README's headline, and the table for choosing a method, from the page's own tables."""
     *corpora, pace, cases = (
-        common.published("docs/benchmarks.md", name)
-        for name in (*quality.PESQ, "speed", "recordings")
+        quality.published(name) for name in (*quality.PESQ, "speed", "recordings")
     )
 
     def headline(title: str) -> list[str]:
@@ -66,9 +76,15 @@ def _summarise() -> None:
             cells.append(f"{pesq:+.2f} / {stoi:+.3f}")
         return [f"`{name}`", *cells, pace[name][0]]
 
+    def paper(name: str) -> list[str]:
+        both = (" / ".join(corpora[0][row][:2]) for row in (name, f"{name}, neural"))
+        return [f"`{name}`", _AUTHORS[name], *both]
+
     columns = ["VoiceBank-DEMAND", "NOIZEUS", "× real time, one core"]
     header = ["PESQ / STOI", columns[0], "Noise at 0 dB", "Laughs kept", columns[2]]
     common.publish("README.md", "headline", markdown(header, map(headline, _HEADLINE)))
+    header = ["`--method`", "Paper", "VoiceBank-DEMAND", "With `estimator=neural`"]
+    common.publish("README.md", "papers", markdown(header, map(paper, quality.PAPERS)))
     choice = markdown(["Gain in PESQ / STOI", *columns], map(gains, quality.OURS))
     common.publish("docs/methods.md", "choice", choice)
 
@@ -78,7 +94,8 @@ def _summarise() -> None:
 @click.argument("work", default=common.ROOT / "runs/benchmark", type=click.Path(path_type=Path))
 @click.option("--peers", required=True, type=click.Path(exists=True, path_type=Path), hidden=True)
 @click.option("--only", multiple=True, type=click.Choice(_PARTS), help="Run this part alone.")
-def benchmark(data: Path, work: Path, peers: Path, only: tuple[str, ...]) -> None:
+@click.option("--keep-peers", is_flag=True, help="Take the peers' scores from the page.")
+def benchmark(data: Path, work: Path, peers: Path, only: tuple[str, ...], keep_peers: bool) -> None:
     """Measure kse and its peers on the corpora in DATA, and rewrite docs/benchmarks.md.
 
     It needs 3 GB in WORK. Scores found there are reused, so delete it after a change to the code.
@@ -88,14 +105,17 @@ def benchmark(data: Path, work: Path, peers: Path, only: tuple[str, ...]) -> Non
         raise SystemExit(
             "the benchmark needs Linux, ffmpeg and sox; on Debian: apt install ffmpeg sox"
         )
+    data, work = data.resolve(), work.resolve()
     (work / "speed").mkdir(parents=True, exist_ok=True)
     bench = Bench(data, work / "speed", peers)
     for part in only or _PARTS:
-        if part in _SCORES:
-            _SCORES[part](data, work, peers)
-        else:
+        if part in _TIMES:
             _TIMES[part](bench)
             quality.publish("machine", _machine())
+        elif part == "stages":
+            stages.run(data, work)
+        else:
+            (quality if part == "quality" else recordings).run(data, work, peers, keep_peers)
     _summarise()
 
 

@@ -17,17 +17,20 @@ from studies.benchmark import peers
 from studies.common import Row, kse, markdown
 
 publish = functools.partial(common.publish, "docs/benchmarks.md")
+published = functools.partial(common.published, "docs/benchmarks.md")
 
 PESQ = {"voicebank": "pesq", "noizeus": "pesq_raw"}
 DEFAULT, BEST, STATISTICAL = "stft-kf", "stft-kf, best", "stft-kf, statistical"
-OURS = {
+PAPERS = "subband-kf", "tapered-itkf", "sad-itkf", "dual-kf", "subband-rbpf"
+METHODS = {
     DEFAULT: [],
     BEST: ["--config", "best"],
     STATISTICAL: ["--set", "estimator=statistical"],
-} | {
-    name: ["--method", name]
-    for name in ("subband-kf", "tapered-itkf", "sad-itkf", "dual-kf", "subband-rbpf", "mmse-stsa")
+} | {name: ["--method", name] for name in (*PAPERS, "mmse-stsa")}
+OURS = METHODS | {
+    f"{name}, neural": ["--method", name, "--set", "estimator=neural"] for name in PAPERS
 }
+_SCORED = OURS | {"stft-kf, held to 30 dB": ["--max-attenuation", "30"]}
 _OTHER_METRICS = ("stoi", "si_sdr", "csig", "cbak", "covl")
 _TRIAL_STEP = 11  # a peer's settings are compared on every 11th file
 
@@ -67,8 +70,8 @@ class Corpus:
         return common.read_csv(table)
 
     def ours(self, name: str, source: str = "noisy") -> list[Row]:
-        """Of a name in OURS, or of "unprocessed"."""
-        producer: list[object] = [*common.KSE, "enhance", *OURS[name]] if name in OURS else []
+        """Of one of kse's rows, or of "unprocessed"."""
+        producer: list[object] = [*common.KSE, "enhance", *_SCORED[name]] if name in _SCORED else []
         return self._scores(
             f"{source} {name}",
             producer,
@@ -94,15 +97,17 @@ class Corpus:
         return best, scores(best, noisy, "--metrics", ",".join(_OTHER_METRICS))
 
 
-def run(data: Path, work: Path, peers_python: Path) -> None:
+def run(data: Path, work: Path, peers_python: Path, keep_peers: bool) -> None:
     corpora = {name: Corpus(data / name, work / name, peers_python) for name in PESQ}
     for title, corpus in corpora.items():
-        results = {name: ("", corpus.ours(name)) for name in ("unprocessed", *OURS)}
-        results |= {name: corpus.peer(name) for name in peers.SETTINGS}
+        results = {name: ("", corpus.ours(name)) for name in ("unprocessed", *_SCORED)}
+        if not keep_peers:
+            results |= {name: corpus.peer(name) for name in peers.SETTINGS}
         lines = [
             [name, *(_cell(rows, metric) for metric in (PESQ[title], *_OTHER_METRICS)), setting]
             for name, (setting, rows) in results.items()
         ]
+        lines += ([name, *published(title)[name]] for name in peers.SETTINGS if keep_peers)
         header = ["Denoiser", "PESQ", "STOI", "SI-SDR", "CSIG", "CBAK", "COVL", "Best setting"]
         publish(title, markdown(header, lines))
     _conditions(corpora)
@@ -159,7 +164,7 @@ def _high_band(folder: Path, work: Path) -> None:
         return [out[speech].sum() / clean[speech].sum(), out[pauses].sum() / noisy[pauses].sum()]
 
     lines = []
-    for index, (name, options) in enumerate(OURS.items()):
+    for index, (name, options) in enumerate(METHODS.items()):
         kse("enhance", folder / "noisy", work / str(index), "--overwrite", *options)
         decibels = 10 * np.log10(list(map(changes, (work / str(index)).glob("*.wav"))))
         lines.append(

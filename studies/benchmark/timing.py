@@ -1,6 +1,7 @@
 """Time whole processes side by side, on inputs made to size. Needs Linux, to pin a core."""
 
 import functools
+import math
 import os
 import statistics
 import subprocess
@@ -57,6 +58,16 @@ def in_turns(commands: Mapping[str, Command], rounds: int, cores: int = 1) -> di
         name: Cost(*map(statistics.median, zip(*(c[name] for c in costs), strict=True)))
         for name in commands
     }
+
+
+def aimed(
+    what: str, value: float, least: float = -math.inf, most: float = math.inf, digits: int = 2
+) -> str:
+    """A figure for the manual. Its target stays here, and a miss is told on the terminal."""
+    if not least <= value <= most:
+        target = least if value < least else most
+        print(f"MISSED: {what} is {value:.2f}, against {target:g}", flush=True)
+    return f"{value:.{digits}f}"
 
 
 @dataclass(frozen=True)
