@@ -30,7 +30,7 @@ _CUT_SHARE = 0.08  # of the steps
 _TO_BINS = torch.from_numpy(to_bins(np.eye(BANDS, dtype=np.float32)))
 _EACH_BAND = np.eye(gain.TREBLE_BANDS, dtype=np.float32)
 _TO_TREBLE = torch.from_numpy(
-    gain.extended(np.zeros((len(_EACH_BAND), BINS), np.float32), _EACH_BAND, 769)[:, BINS:]
+    gain.extended(np.zeros((len(_EACH_BAND), 769), np.float32), _EACH_BAND)[:, BINS:]
 )
 
 

@@ -34,6 +34,7 @@ _STAND_INS = {
     "ALAC_24": ("PCM_24",),
     "ALAC_32": ("PCM_32", "PCM_24"),
 }
+_CACHED_SAMPLES = 2**16
 _AMBISONIC = 2  # Opus's mapping family
 # Those beyond the usual ones that decoders recognise in AAC.
 _AAC_LAYOUTS = tuple(map(layouts.parse, ["FL FR LFE", "FL FR BC", "FL FR FC BC"]))
@@ -157,10 +158,17 @@ def _nearest_subtype(file_format: str, subtype: str) -> str:
     return "PCM_16"
 
 
+def _in_cache(audio: Iterable[Floats]) -> Iterator[Floats]:
+    """In blocks that stay in the processor's cache for all the passes of writing."""
+    for block in audio:
+        frames = max(1, _CACHED_SAMPLES // block.shape[1])
+        yield from (block[first : first + frames] for first in range(0, len(block), frames))
+
+
 def _within_full_scale(audio: Iterable[Floats], warn: Warn) -> Iterator[Floats]:
     clipped, peak = 0, 1.0
-    for block in audio:
-        if len(block) and (highest := max(block.max(), -block.min())) > 1:
+    for block in _in_cache(audio):
+        if (highest := max(block.max(), -block.min())) > 1:
             clipped += int(np.count_nonzero(np.abs(block) > 1))
             peak = max(peak, float(highest))
             block = np.clip(block, -1, 1)

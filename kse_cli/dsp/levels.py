@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from kse_cli.arrays import Flags, Floats
-from kse_cli.dsp.simd.jit import kernel, part
+from kse_cli.dsp.simd.jit import lean_kernel, part
 
 
 def planar(block: Floats) -> Floats:
@@ -29,13 +29,13 @@ def interleaved(audio: Floats) -> Floats:
     return out
 
 
-@kernel
+@lean_kernel
 def _split_stereo(samples: Floats, left: Floats, right: Floats) -> None:
     for n in range(len(left)):
         left[n], right[n] = samples[2 * n], samples[2 * n + 1]
 
 
-@kernel
+@lean_kernel
 def _join_stereo(left: Floats, right: Floats, out: Floats) -> None:
     for n in range(len(left)):
         out[2 * n], out[2 * n + 1] = left[n], right[n]
@@ -48,7 +48,7 @@ def not_silent(audio: Floats, repeats: int) -> Flags:
     return live
 
 
-@kernel
+@lean_kernel
 def _mark_silence(audio: Floats, repeats: int, live: Flags) -> None:
     end, probe = len(live) - 1, 0
     while probe < end:  # a run that is long enough cannot fit between two probes
@@ -71,18 +71,19 @@ def _stays(audio: Floats, frame: int) -> bool:
     return changes == 0
 
 
-def level(audio: Floats) -> float:
-    """The RMS about each channel's mean. In float64, where no square underflows."""
-    energy = offset = 0.0
+def _moments(audio: Floats) -> tuple[list[float], float]:
+    """Each channel's mean, and the RMS about those. In float64, where no square underflows."""
+    means, energy, offset = [], 0.0, 0.0
     for samples in np.require(audio, np.float32, "CW"):
         first = float(samples[0])  # taken off, or a large offset would drown the rest
         total, squares = _sums(samples, first)
+        means.append(first + total / len(samples))
         energy += max(squares - total * total / len(samples), 0)
         offset = max(offset, abs(first))
-    return max(math.sqrt(energy / audio.size), 1e-7 * offset, 1e-44)
+    return means, max(math.sqrt(energy / audio.size), 1e-7 * offset, 1e-44)
 
 
-@kernel
+@lean_kernel
 def _sums(samples: Floats, offset: float) -> tuple[float, float]:
     total = squares = 0.0
     for n in range(len(samples)):
@@ -92,20 +93,16 @@ def _sums(samples: Floats, offset: float) -> tuple[float, float]:
     return total, squares
 
 
-def centred(audio: Floats, level: float) -> Floats:
-    """Less each channel's mean, and over `level`."""
-    out = np.empty(audio.shape, np.float32)
-    for samples, into in zip(np.require(audio, np.float32, "CW"), out, strict=True):
-        _centre(samples, float(level), into)
-    return out
+def normalised(audio: Floats, level: float | None = None) -> tuple[Floats, float]:
+    """Less each channel's mean and over a level, which by default is its own; and that level."""
+    (means, own), out = _moments(audio), np.empty(audio.shape, np.float32)
+    for samples, mean, into in zip(np.require(audio, np.float32, "CW"), means, out, strict=True):
+        _centre(samples, mean, float(level or own), into)
+    return out, level or own
 
 
-@kernel
-def _centre(samples: Floats, level: float, out: Floats) -> None:
-    mean = 0.0
-    for n in range(len(samples)):
-        mean += samples[n]
-    mean /= len(samples)
+@lean_kernel
+def _centre(samples: Floats, mean: float, level: float, out: Floats) -> None:
     for n in range(len(samples)):
         out[n] = (samples[n] - mean) * (1 / level)
 
@@ -118,7 +115,7 @@ def scaled(audio: Floats, level: float, out: Floats) -> bool:
     return math.isfinite(_scale(samples, np.float32(level), out.ravel()))
 
 
-@kernel
+@lean_kernel
 def _scale(samples: Floats, level: float, out: Floats) -> float:
     energy = np.float32(0)
     for n in range(len(samples)):

@@ -30,14 +30,25 @@ class Silence(Stage):
         return replace(segment, samples=out, gain=gain)
 
 
+def at_unit_power(segment: Segment) -> tuple[Segment, float]:
+    """With its hints on the same scale; and the level that it had."""
+    from kse_cli.dsp import levels
+
+    samples, level = levels.normalised(segment.samples)
+    noise, clean = (
+        None if hint is None else levels.normalised(hint, level)[0]
+        for hint in (segment.noise, segment.clean)
+    )
+    return replace(segment, samples=samples, noise=noise, clean=clean), level
+
+
 class Level(Stage):
     def __call__(self, segment: Segment, rest: Rest) -> Segment:
         from kse_cli.dsp import levels
 
         if segment.is_too_short:
             return segment.with_samples(segment.samples.copy())
-        level = levels.level(segment.samples)
-        unit = segment.changed(lambda audio: levels.centred(audio, level))
+        unit, level = at_unit_power(segment)
         out = rest(unit)
         if not levels.scaled(out.samples, level, unit.samples):  # a method may keep its array
             raise ArithmeticError(

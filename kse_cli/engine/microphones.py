@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.engine.level import SILENCE_SECONDS
+from kse_cli.engine.level import SILENCE_SECONDS, at_unit_power
 from kse_cli.engine.listener import speech_in
 from kse_cli.engine.stage import Findings, Rest, Segment, Stage
 from kse_cli.errors import UsageError
@@ -52,8 +52,7 @@ class Microphones(Stage):
         if len(alive) < 2 or segment.is_too_short:
             return rest(segment.changed(lambda audio: audio[:1]))
         live = levels.not_silent(segment.samples, math.ceil(segment.rate * SILENCE_SECONDS))
-        level = levels.level(segment.samples)
-        unit = segment.changed(lambda audio: levels.centred(audio, level))
+        unit, level = at_unit_power(segment)
         beam = Beam.of(unit.samples, segment.rate, functools.partial(speech_in, rate=segment.rate))
 
         def through(beam: Beam, audio: Floats) -> Floats:

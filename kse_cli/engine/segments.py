@@ -53,18 +53,26 @@ class Segments:
         return slice(seam if piece.number else 0, None if piece.is_last else seam + self.step)
 
     def cut(self, blocks: Iterable[Floats]) -> Iterator[Piece]:
-        held: list[Floats] = []
-        number = count = 0
+        """Each block is copied into its segment as it comes, while it is still in the cache."""
+        number, filled, segment = 0, 0, None
         for block in blocks:
-            held.append(block)
-            count += len(block)
-            while count > (end := (number + 1) * self.step + self.ahead):
-                joined = np.concatenate(held) if len(held) > 1 else held[0]
-                yield Piece(number, joined[: end - self.start(number)], False)
-                held = [joined[self.start(number + 1) - self.start(number) :]]
-                number += 1
-        if count:
-            yield Piece(number, np.concatenate(held), True)
+            if segment is None:
+                segment = self._empty(number, block)
+            while len(block) > (room := len(segment) - filled):
+                segment[filled:], block = block[:room], block[room:]
+                shared = segment[self.start(number + 1) - self.start(number) :]
+                following, filled = self._empty(number + 1, block), len(shared)
+                following[:filled] = shared
+                yield Piece(number, segment, False)
+                number, segment = number + 1, following
+            segment[filled : filled + len(block)] = block
+            filled += len(block)
+        if segment is not None and (filled or number):
+            yield Piece(number, segment[:filled], True)
+
+    def _empty(self, number: int, like: Floats) -> Floats:
+        frames = (number + 1) * self.step + self.ahead - self.start(number)
+        return np.empty((frames, like.shape[1]), like.dtype)
 
     def covering(self, pieces: Iterable[Piece], frames: range) -> Iterator[Piece]:
         """Those that have a part in these frames of the joined stream."""

@@ -9,7 +9,7 @@ from kse_cli.dsp.network import winograd
 from kse_cli.dsp.network.layout import BLOCK, Layout, Shape, layout
 from kse_cli.dsp.network.winograd import OUTPUTS, POINTS, at_points, from_points
 from kse_cli.dsp.simd.integers import TILE, add_to_tile, empty_tile, from_integers, store_rounded
-from kse_cli.dsp.simd.jit import kernel, part
+from kse_cli.dsp.simd.jit import lean_kernel, part
 from kse_cli.dsp.simd.lanes import (
     LANES,
     Lanes,
@@ -39,7 +39,7 @@ class Activations:
         return cls(values, _largest(values.reshape(-1)))
 
 
-@kernel
+@lean_kernel
 def _largest(values: Floats) -> float:
     """In size. The count must be a multiple of 16."""
     peak = splat(0)
@@ -107,7 +107,7 @@ class Convolution:
         return _convolve(values, *rounding, *layer, at, *tables, *scratch, start, out.reshape(-1))
 
 
-@kernel
+@lean_kernel
 def _convolve(
     x: Floats,
     scale: float,

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.jit import lean_kernel
 from kse_cli.dsp.simd.lanes import LANES, aligned, broadcast, load, store_interleaved
 from kse_cli.dsp.simd.sparse import Sparse
 from kse_cli.dsp.spectral.tracking import track_noise, two_way_snr
@@ -60,8 +60,8 @@ def to_bands(power: Floats) -> Floats:
 
 
 def to_bins(values: Floats, bins: int = BINS) -> Floats:
-    """Interpolate (frames, BANDS) to (frames, bins)."""
-    return _interpolation(bins)(values)
+    """Interpolate (frames, BANDS) to (frames, bins). Those past `BINS` are left to be filled."""
+    return _interpolation(min(bins, BINS))(values, np.empty((len(values), bins), np.float32))
 
 
 @functools.cache
@@ -81,7 +81,7 @@ def moving_mean(values: Floats, reach: int) -> Floats:
     return out
 
 
-@kernel
+@lean_kernel
 def _moving_mean(values: Floats, reach: int, running: Floats, out: Floats) -> None:
     (frames, width), count = values.shape, 0
     for t in range(-reach, frames):
@@ -98,7 +98,7 @@ def _moving_mean(values: Floats, reach: int, running: Floats, out: Floats) -> No
                 out[t, k] = running[k] * (1 / count)
 
 
-@kernel
+@lean_kernel
 def _stack(
     log_power: Floats,
     log_level: Floats,

@@ -7,7 +7,20 @@ import numpy as np
 from kse_cli.arrays import Floats
 from kse_cli.dsp.network.features import BINS, describe, features, speech_level, to_bins
 from kse_cli.dsp.network.unet import Networks
+from kse_cli.dsp.simd.jit import lean_kernel
+from kse_cli.dsp.simd.lanes import (
+    LANES,
+    aligned,
+    exp,
+    get,
+    maximum,
+    minimum,
+    put,
+    splat,
+    store_interleaved,
+)
 from kse_cli.dsp.simd.sparse import Sparse
+from kse_cli.dsp.simd.transpose import to_lanes
 
 _FLOOR = 0.001
 TREBLE_BANDS, TREBLE_WIDTH = 64, 12  # even bands of 375 Hz, up to 24 kHz
@@ -17,42 +30,60 @@ _GUIDES = BINS // TREBLE_WIDTH  # those under 8 kHz
 def wiener_gain(networks: Networks, power: Floats, noise: Floats | None, dereverb: bool) -> Floats:
     """For (frames, bins) of power, with bins about 31.25 Hz apart. `noise` is one known frame."""
     output = networks("gain")(features(power, noise))
-    low = to_bins(_gains(output, 2 if dereverb else 1), min(power.shape[1], BINS))
+    gain = to_bins(_gains(output, 2 if dereverb else 1), power.shape[1])
     if power.shape[1] <= BINS:
-        return low
-    output = networks("treble")(treble_features(power, noise, low))
-    return extended(low, _gains(output, 1), power.shape[1])
+        return gain
+    output = networks("treble")(treble_features(power, noise, gain))
+    return extended(gain, _gains(output, 1))
 
 
 def _gains(output: Floats, factors: int) -> Floats:
     """Of a band's four outputs, the first is the log a priori SNR. The second is the same for the
     early sound against the late. Each gives a Wiener gain, and `factors` of them are multiplied."""
-    gain = np.float32(1)
-    for factor in range(factors):
-        odds = np.negative(output[..., factor])
-        with np.errstate(over="ignore", under="ignore"):  # infinite odds give a gain of 0
-            np.exp(odds, out=odds)
-        odds += 1
-        gain = np.divide(gain, odds, out=odds)
-    return np.maximum(gain, _FLOOR, out=odds)
+    gain = aligned(output.shape[:2])
+    _wiener(output.reshape(-1), factors, aligned((LANES, LANES)), gain.reshape(-1))
+    return gain
+
+
+@lean_kernel
+def _wiener(outputs: Floats, factors: int, square: Floats, gain: Floats) -> None:
+    """64 bands at a time. Transposed, a row of the `square` has one output of every fourth band."""
+    for first in range(0, len(gain), 4 * LANES):
+        to_lanes(outputs, (4 * first, LANES, LANES, LANES), square)
+        for band in range(4):
+            loss = splat(1)
+            for row in range(4 * band, 4 * band + factors):
+                loss *= 1 + exp(minimum(maximum(0 - get(square, row), splat(-30)), splat(30)))
+            put(square, band, maximum(1 / loss, splat(_FLOOR)))
+        four = get(square, 0), get(square, 1), get(square, 2), get(square, 3)
+        store_interleaved(gain, first, four)
 
 
 def treble_features(power: Floats, noise: Floats | None, low_gain: Floats) -> Floats:
     """Under 8 kHz the statistical gain gives way to the first network's, which knows speech."""
-    pool, guided = _even_bands(power.shape[1]), _GUIDES * TREBLE_WIDTH
-    bands = pool(power)
-    kept = _even_bands(guided)(power[:, :guided] * low_gain[:, :guided])
-    share_kept = kept[:, :_GUIDES] / bands[:, :_GUIDES]
+    pool = _even_bands(power.shape[1])
+    bands, verdict = pool(power), np.empty((len(power), _GUIDES), np.float32)
+    _share_kept(power, low_gain, verdict)
     described = describe(bands, speech_level(power), None if noise is None else pool(noise))
-    described[:, :_GUIDES, 3] = 2.5 * share_kept - 1
+    described[:, :_GUIDES, 3] = 2.5 * verdict - 1
     return described
 
 
-def extended(low: Floats, treble: Floats, bins: int) -> Floats:
-    """`low`, continued by lines from one band's centre to the next. The last gain holds on."""
-    out = np.empty((len(low), bins), np.float32)
-    out[:, :BINS] = low
-    return _treble_lines(bins)(treble, out)
+@lean_kernel
+def _share_kept(power: Floats, gain: Floats, out: Floats) -> None:
+    for t in range(len(out)):
+        for band in range(_GUIDES):
+            kept = heard = np.float32(0)
+            for offset in range(TREBLE_WIDTH):
+                k = np.uint64(band * TREBLE_WIDTH + offset)
+                kept += power[t, k] * gain[t, k]
+                heard += power[t, k]
+            out[t, band] = kept / heard
+
+
+def extended(gain: Floats, treble: Floats) -> Floats:
+    """Fill `gain` past 8 kHz, by lines from one band's centre to the next. The last holds on."""
+    return _treble_lines(gain.shape[1])(treble, gain, BINS)
 
 
 @functools.cache

@@ -64,8 +64,9 @@ class _Cache(_NullCache or object):  # type: ignore[misc]
         with contextlib.suppress(Exception):
             if content := cache.read(*self._entry(signature, context)):
                 # Numba's own cache would first import all of the compiler: a third of a second
-                # that compiled code does not need. It needs only the memory allocator.
-                _start_allocator(context)
+                # that compiled code does not need. At most it needs the memory allocator.
+                if b"NRT_" in content:
+                    _start_allocator(context)
                 return _rebuild(context, *pickle.loads(content))
         return None
 

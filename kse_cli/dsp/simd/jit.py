@@ -1,8 +1,8 @@
 """How every hot loop is compiled.
 
 A first run waits for the compiler, whose time goes by the functions that it must build. So the
-default method's kernels take their outputs as arguments, and use no array expressions: inside a
-kernel, each of `np.zeros`, `a.copy()` or `a[:] = b` is several more functions.
+default method's are lean: they take their outputs as arguments, and use no array expressions.
+Inside a kernel, each of `np.zeros`, `a.copy()` or `a[:] = b` is several more functions.
 """
 
 import contextlib
@@ -29,10 +29,19 @@ _HELPER_OPTIONS = internals.known_options(forceinline=True, no_cpython_wrapper=T
 
 def kernel(function: Function) -> Function:
     """Compile on first call, without the GIL, and cache on disk where some folder is writable."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    return _cached(function, _OPTIONS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no array. It compiles sooner, and loads without Numba's allocator."""
+    return _cached(function, _OPTIONS | internals.known_options(_nrt=False))
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    dispatcher = numba.njit(**options)(function)
     if not internals.attach_cache(dispatcher):
         with contextlib.suppress(RuntimeError):  # Numba found no writable folder
-            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+            dispatcher = numba.njit(cache=True, **options)(function)
     progress.watch(dispatcher)
     return cast(Function, dispatcher)
 

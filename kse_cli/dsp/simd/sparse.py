@@ -3,7 +3,7 @@
 import numpy as np
 
 from kse_cli.arrays import Floats, Ints
-from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.jit import lean_kernel
 from kse_cli.dsp.simd.lanes import LANES, aligned, broadcast, get, put, splat
 from kse_cli.dsp.simd.transpose import from_lanes, to_lanes
 
@@ -20,18 +20,18 @@ class Sparse:
         counts = np.bincount(outputs, minlength=matrix.shape[1])
         self._entries = counts, inputs.copy(), matrix[inputs, outputs].astype(np.float32)
 
-    def __call__(self, rows: Floats, out: Floats | None = None) -> Floats:
-        """The first columns of `rows` times the matrix, into the last columns of `out`."""
+    def __call__(self, rows: Floats, out: Floats | None = None, column: int = 0) -> Floats:
+        """The first columns of `rows` times the matrix, into those of `out` from `column` on."""
         inputs, outputs = self._shape
         out = np.empty((len(rows), outputs), np.float32) if out is None else out
-        if rows.shape[1] < inputs or out.shape[1] < outputs or len(out) != len(rows):
+        if rows.shape[1] < inputs or out.shape[1] < column + outputs or len(out) != len(rows):
             raise ValueError(f"{rows.shape} times {self._shape} does not fit {out.shape}")
         scratch = aligned((inputs, LANES)), aligned((outputs, LANES))
-        _multiply(np.require(rows, np.float32, "CW"), *self._entries, *scratch, out)
+        _multiply(np.require(rows, np.float32, "CW"), *self._entries, *scratch, out, column)
         return out
 
 
-@kernel
+@lean_kernel
 def _multiply(
     rows: Floats,
     counts: Ints,
@@ -40,6 +40,7 @@ def _multiply(
     given: Floats,
     made: Floats,
     out: Floats,
+    column: int,
 ) -> None:
     for first in range(0, len(rows), LANES):
         left, entry = len(rows) - first, 0
@@ -50,6 +51,4 @@ def _multiply(
                 total += get(given, inputs[entry]) * broadcast(weights, entry)
                 entry += 1
             put(made, output, total)
-        from_lanes(
-            out, ((first + 1) * out.shape[1] - len(made), out.shape[1], left, len(made)), made
-        )
+        from_lanes(out, (first * out.shape[1] + column, out.shape[1], left, len(made)), made)

@@ -9,7 +9,7 @@ import numpy as np
 
 from kse_cli.arrays import Complexes, Floats, Ints
 from kse_cli.dsp.edges import stretch
-from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.jit import lean_kernel
 from kse_cli.dsp.simd.lanes import LANES, aligned, broadcast, get, put, shifted
 from kse_cli.dsp.simd.transpose import from_lanes, to_lanes
 from kse_cli.dsp.spectral import fft
@@ -43,20 +43,29 @@ class Stft:
 
     def forward(self, samples: Floats) -> Complexes:
         """From (..., samples) to (..., frames, bins). The ends are mirrored, to keep the power."""
+        return self._analysed(samples, with_power=False)[0]
+
+    def with_power(self, samples: Floats) -> tuple[Complexes, Floats]:
+        """`forward` of (channels, samples) and its `mean_power`, in one pass."""
+        return self._analysed(samples, with_power=True)
+
+    def _analysed(self, samples: Floats, with_power: bool) -> tuple[Complexes, Floats]:
         *outer, length = samples.shape
         count, half = math.ceil(length / self.hop) + 1, self.size // 2
         out = np.empty((*outer, count, half + 1), np.complex64)
+        power = np.empty((count if with_power else 0, half + 1), np.float32)
         # The frames that reach past an end go apart, so that only their samples are copied.
         first_inside = min(math.ceil(half / self.hop), count)
         end_inside = max((length - half) // self.hop + 1, first_inside)
-        scratch = aligned((2, self.size + 2, LANES))
-        for index in np.ndindex(*outer):
+        plan, scratch = fft.plan(self.size), aligned((2, self.size + 2, LANES))
+        for number, index in enumerate(np.ndindex(*outer)):
             signal = np.require(samples[index], np.float32, "CW")
             for first, end in itertools.pairwise((0, first_inside, end_inside, count)):
                 heard = stretch(signal, first * self.hop - half, (end - 1) * self.hop + half)
                 parts = out[index][first:end].view(np.float32)
-                _analyse(fft.plan(self.size), heard, self.hop, _sine(self.size), *scratch, parts)
-        return out
+                mean = power[first:end], number
+                _analyse(plan, heard, self.hop, _sine(self.size), *scratch, parts, *mean)
+        return out, power
 
     def inverse(self, spectra: Complexes, length: int, gain: Floats | None = None) -> Floats:
         """Of `spectra` under a (frames, bins) gain. The frames must overlap by half."""
@@ -92,7 +101,7 @@ def _sine(size: int) -> Floats:
     return np.asarray(np.sin(np.pi * (np.arange(size) + 0.5) / size) * 2**0.5, np.float32)
 
 
-@kernel
+@lean_kernel
 def _analyse(
     plan: fft.Plan,
     samples: Floats,
@@ -101,8 +110,13 @@ def _analyse(
     frames: Floats,
     bins: Floats,
     out: Floats,
+    power: Floats,
+    earlier: int,
 ) -> None:
-    """Frame t starts at sample t * hop. Its row of `out` has each bin's two parts."""
+    """Frame t starts at sample t * hop. Its row of `out` has each bin's two parts.
+
+    `power`, unless it is empty, is the mean of so many `earlier` channels, and takes in this one.
+    """
     count, width = out.shape
     for first in range(0, count, LANES):
         to_lanes(samples, (first * hop, hop, count - first, len(window)), frames)
@@ -110,9 +124,18 @@ def _analyse(
             put(frames, n, get(frames, n) * broadcast(window, n))
         fft.forward(plan, frames, bins)
         from_lanes(out, (first * width, width, count - first, width), bins)
+        if len(power):
+            rows = first * power.shape[1], power.shape[1], count - first, power.shape[1]
+            if earlier:
+                to_lanes(power, rows, frames)
+            for k in range(power.shape[1]):
+                real, imaginary = get(bins, 2 * k), get(bins, 2 * k + 1)
+                own = real * real + imaginary * imaginary + POWER_FLOOR
+                put(frames, k, (get(frames, k) * earlier + own) / (earlier + 1) if earlier else own)
+            from_lanes(power, rows, frames)
 
 
-@kernel
+@lean_kernel
 def _synthesise(
     plan: fft.Plan,
     parts: Floats,
@@ -154,7 +177,7 @@ def mean_power(spectra: Complexes) -> Floats:
     return out
 
 
-@kernel
+@lean_kernel
 def _mean_power(spectra: Complexes, out: Floats) -> None:
     channels, frames, bins = spectra.shape
     share = np.float32(1 / channels)

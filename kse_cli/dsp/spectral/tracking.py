@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kse_cli.arrays import Floats
-from kse_cli.dsp.simd.jit import kernel
+from kse_cli.dsp.simd.jit import lean_kernel
 from kse_cli.dsp.simd.lanes import exp
 
 _SPEECH_SNR = 10 ** (15 / 10)  # the SNR that the presence test assumes of speech
@@ -28,7 +28,7 @@ def track_noise(power: Floats, keep: float = 0.9) -> Floats:
     return out
 
 
-@kernel
+@lean_kernel
 def _follow_noise(
     power: Floats, noise: Floats, lately: Floats, keep: float, backward: bool, out: Floats
 ) -> None:
@@ -61,7 +61,7 @@ def two_way_snr(posterior: Floats, keep: float = 0.95) -> Floats:
     return out
 
 
-@kernel
+@lean_kernel
 def _decision_directed(
     posterior: Floats, previous: Floats, keep: float, backward: bool, out: Floats
 ) -> None:

@@ -48,8 +48,7 @@ class Measures:
             return found
         found.damage = Damage.of(audio, rate)
         sound = audio if live.all() else audio.compress(live, axis=1)
-        level = levels.level(sound)
-        sound = levels.centred(sound, level)
+        sound, level = levels.normalised(sound)
         found.spectrum = bandwidth.spectrum(sound) * level**2
         if rate < _LOWEST_RATE:
             from kse_cli.audio.resample import resample

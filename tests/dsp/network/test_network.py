@@ -123,7 +123,7 @@ def test_a_layer_can_add_to_its_own_input():
 @pytest.mark.parametrize("bins", [271, 361, 769, 1537])
 def test_the_treble_gain_runs_through_each_bands_centre(bins):
     low, centres = white((2, features.BINS)), np.arange(64, dtype=np.float32) * 12 + 5.5
-    found = gain.extended(low, np.stack([centres, centres]), bins)
+    found = gain.extended(np.pad(low, ((0, 0), (0, bins - 257))), np.stack([centres, centres]))
     last = centres[min(bins // 12, 64) - 1]
     np.testing.assert_array_equal(found[:, : features.BINS], low)
     np.testing.assert_allclose(found[1, 257:], np.minimum(np.arange(257, bins), last), rtol=1e-6)
@@ -140,3 +140,10 @@ def test_weights_fit_in_12_mb():
     sizes = [path.stat().st_size for path in Path(unet.__file__).parent.glob("*.npz")]
     assert len(sizes) == 3
     assert sum(sizes) <= 12_000_000
+
+
+@pytest.mark.parametrize("factors", [1, 2])
+def test_gains_are_floored_products_of_logistic_outputs(factors):
+    output = 12 * white((3, 64, 4))
+    expected = np.prod(1 / (1 + np.exp(-output[..., :factors].astype(float))), axis=-1)
+    np.testing.assert_allclose(gain._gains(output, factors), expected.clip(0.001), rtol=1e-4)

@@ -99,3 +99,10 @@ def test_the_inverse_refuses_spectra_that_do_not_fit():
     for length, gain in (200, None), (100, white((3, 17))):
         with pytest.raises(ValueError, match="not spectra"):
             stft.inverse(spectra, length, gain)
+
+
+@pytest.mark.parametrize("shape", [(1, 700), (2, 9000), (5, 4096)])
+def test_the_power_of_the_same_pass_is_the_mean_over_channels(shape):
+    spectra, mean = Stft(256).with_power(white(shape))
+    np.testing.assert_array_equal(spectra, Stft(256).forward(white(shape)))
+    np.testing.assert_allclose(mean, np.mean(np.abs(spectra) ** 2, axis=0) + 1e-12, rtol=1e-5)
