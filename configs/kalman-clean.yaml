@@ -1,4 +1,4 @@
-# Their oracle with the model from clean speech (Paliwal and Basu). Needs --clean.
+# So and Paliwal's oracle, with the model from clean speech (Paliwal and Basu). Needs --clean.
 method: tapered-itkf
 noise_boost_db: 0
 short_clip_ms: 700

@@ -1,4 +1,4 @@
-# Their baseline with the model from the MMSE-STSA estimate.
+# So and Paliwal's baseline with the model from the MMSE-STSA estimate.
 method: tapered-itkf
 noise_boost_db: 0
 short_clip_ms: 700

@@ -1,4 +1,4 @@
-# Their baseline with one model, from the noisy speech.
+# So and Paliwal's baseline with one model, from the noisy speech.
 method: tapered-itkf
 noise_boost_db: 0
 short_clip_ms: 700

@@ -1,4 +1,4 @@
-# The same for coloured noise, of order 4.
+# So and Paliwal's filter for coloured noise, of order 4.
 method: tapered-itkf
 noise_boost_db: 0
 short_clip_ms: 700

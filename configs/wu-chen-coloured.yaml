@@ -1,4 +1,4 @@
-# The same for coloured noise: orders (1,1), measurement difference.
+# Wu and Chen's filter for coloured noise: orders (1,1), measurement difference.
 method: subband-kf
 noise_boost_db: 0
 short_clip_ms: 700

@@ -1,4 +1,4 @@
-# Their fullband baseline: one band, orders (4,0).
+# Wu and Chen's fullband baseline: one band, orders (4,0).
 method: subband-kf
 noise_boost_db: 0
 short_clip_ms: 700

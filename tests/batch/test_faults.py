@@ -40,13 +40,9 @@ def leftovers():
     return list(Path().rglob("*.part"))
 
 
-@pytest.mark.parametrize(
-    ("number", "jobs"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)]
-)
-def test_after_a_kill_every_output_is_whole_and_the_same_command_finishes(
-    number, jobs, corpus, here
-):
-    process = under_way(corpus, "-j", jobs)
+@pytest.mark.parametrize(("name", "jobs"), [("SIGINT", 1), ("SIGINT", 2), ("SIGKILL", 2)])
+def test_after_a_kill_every_output_is_whole_and_the_same_command_finishes(name, jobs, corpus, here):
+    process, number = under_way(corpus, "-j", jobs), getattr(signal, name)
     os.killpg(process.pid, number)
     err = process.communicate()[1]
     finished = recordings("out")

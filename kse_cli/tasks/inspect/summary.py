@@ -42,7 +42,7 @@ class Summary:
 
     def _spreads(self) -> list[list[str]]:
         rows = [
-            [column, *(f"{x:g}" for x in (min(values), _median(values), max(values)))]
+            [column, *(f"{x:zg}" for x in (min(values), _median(values), max(values)))]
             for column in _SPREADS
             if (values := self._values[column])
         ]
@@ -58,7 +58,7 @@ class Summary:
 
 
 def _figures(facts: Facts) -> list[list[str]]:
-    return [[name, f"{x:g}"] for name, x in facts.figures.items() if x is not None]
+    return [[name, f"{x:zg}"] for name, x in facts.figures.items() if x is not None]
 
 
 def _notes(facts: Facts) -> list[list[str]]:
