@@ -1,5 +1,6 @@
 import csv
 import logging
+import os
 import re
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 import soundfile
 from click.testing import CliRunner
 
@@ -79,6 +81,15 @@ def read(path):
 def write(path, samples, rate=RATE, **options):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     soundfile.write(path, samples, rate, **options)
+
+
+def link(path, target):
+    try:
+        os.symlink(target, path, target_is_directory=os.path.isdir(target))
+    except (OSError, NotImplementedError):
+        pytest.skip("needs symbolic links")
+    if not os.path.islink(path):  # Wine makes none, and says nothing
+        pytest.skip("needs symbolic links")
 
 
 def table(path):

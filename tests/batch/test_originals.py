@@ -11,7 +11,7 @@ import pytest
 from kse_cli import atomic
 from kse_cli.batch import originals
 from kse_cli.errors import UsageError
-from tests.support import COMMAND, kse, recordings, write
+from tests.support import COMMAND, kse, link, recordings, write
 
 
 @pytest.fixture
@@ -19,15 +19,6 @@ def make(tmp_path, monkeypatch, noisy):
     """Writes short recordings, all different, into an empty working folder."""
     monkeypatch.chdir(tmp_path)
     return lambda *names: [write(name, noisy[n : n + 4000]) for n, name in enumerate(names)]
-
-
-def link(path, target):
-    try:
-        os.symlink(target, path, target_is_directory=os.path.isdir(target))
-    except (OSError, NotImplementedError):
-        pytest.skip("needs symbolic links")
-    if not os.path.islink(path):
-        pytest.skip("needs symbolic links")
 
 
 def everything():

@@ -115,7 +115,7 @@ def test_systems_of_one_name_with_suffixes_of_their_own(trees):
             Path(place).mkdir(parents=True, exist_ok=True)
             shutil.copy(f"{source}/car/s{number}_car.wav", f"{place}/s{number}-{source}.wav")
     kse("compare", "clean", "a/out/", "b/out", *OPTIONS)
-    assert means("files") == {"a/out": 4, "b/out": 4}
+    assert means("files") == {str(Path(name, "out")): 4 for name in "ab"}
 
 
 def test_the_dns_challenges_names(here, clean, noisy, no_report):

@@ -13,7 +13,7 @@ from kse_cli.cli.enhance.command import enhance as enhance_command
 from kse_cli.cli.enhance.options import Options
 from kse_cli.engine import segments
 from kse_cli.methods.config import as_dict
-from tests.support import COMMAND, METHODS, RATE, kse, read, recordings, snr, table, write
+from tests.support import COMMAND, METHODS, RATE, kse, link, read, recordings, snr, table, write
 
 
 def test_a_file_comes_out_as_the_api_gives_it(here, noisy):
@@ -28,19 +28,25 @@ def test_a_tree_is_mirrored_and_a_bad_file_costs_only_itself(here, noisy):
     for name in ("bad.wav", "._a b.wav", "notes.txt"):
         Path("in", name).write_text("not audio")
     Path("in/empty.wav").touch()
-    Path("in/sub/loop").symlink_to("..")
-    Path("in/up").symlink_to("..")
-    Path("in/gone.wav").symlink_to("nowhere")
     for outcome in ("done", "skipped"):
         err = kse("enhance", "in", "in/out", "--report", "report.csv", status=1).err
         assert "bad.wav: it is not audio" in err
         assert "empty.wav: the file is empty" in err
         assert {row["file"][3:]: row["outcome"] for row in table("report.csv")} == (
-            dict.fromkeys(good, outcome)
-            | dict.fromkeys(["bad.wav", "empty.wav", "gone.wav"], "failed")
+            dict.fromkeys(good, outcome) | dict.fromkeys(["bad.wav", "empty.wav"], "failed")
         )
     assert all(Path("in/out", name).exists() for name in good)
     assert table("report.csv")[0]["duration_s"] == "0.5"
+
+
+def test_links_that_loop_are_passed_over_and_a_broken_one_fails(here, noisy):
+    write("in/sub/a.wav", noisy[:8000])
+    for path, target in {"in/sub/loop": "..", "in/up": "..", "in/gone.wav": "nowhere"}.items():
+        link(path, target)
+    for outcome in ("done", "skipped"):
+        kse("enhance", "in", "in/out", "--report", "report.csv", status=1)
+        outcomes = {row["file"]: row["outcome"] for row in table("report.csv")}
+        assert outcomes == {"in/sub/a.wav": outcome, "in/gone.wav": "failed"}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
@@ -127,7 +133,8 @@ def test_two_inputs_never_share_an_output(here, noisy):
     ],
 )
 def test_wrong_usage_changes_nothing(arguments, message, here):
-    Path("link.wav").symlink_to("noisy.wav")
+    if "link.wav" in arguments:
+        link("link.wav", "noisy.wav")
     before = recordings(".")
     assert message in kse("enhance", *arguments.split(), status=2).err
     assert recordings(".") == before

@@ -9,7 +9,7 @@ import soxr
 from scipy import stats
 
 from kse_cli.metrics.names import DNSMOS
-from tests.support import RATE, kse, start, table, write
+from tests.support import RATE, kse, link, start, table, write
 
 
 @pytest.fixture
@@ -89,7 +89,7 @@ def test_the_csv_is_written_though_the_reader_has_gone(here, noisy):
 
 def test_a_linked_or_private_report_stays_so(here):
     Path("real.csv").touch(0o600)
-    Path("link.csv").symlink_to("real.csv")
+    link("link.csv", "real.csv")
     kse("evaluate", "clean.wav", "noisy.wav", "-o", "link.csv")
     assert len(table("real.csv")) == 1
     assert Path("real.csv").stat().st_mode & 0o077 == 0
@@ -125,6 +125,7 @@ def test_one_path_is_scored_without_a_reference(here):
 
 
 def test_dnsmos_hears_the_file_as_it_is_whatever_the_reference(here, clean):
+    pytest.importorskip("pesq")
     write("narrow.wav", soxr.resample(clean, RATE, 8000)[:-2000], 8000)
     kse("evaluate", "narrow.wav", "noisy.wav", "--metrics", "dnsmos", "-o", "s.csv")
     [row] = table("s.csv")
@@ -134,7 +135,7 @@ def test_dnsmos_hears_the_file_as_it_is_whatever_the_reference(here, clean):
 def test_without_the_mos_extra(here, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     assert "'mos' extra" in kse("evaluate", "noisy.wav", status=2).err
-    assert "covl" in kse("evaluate", "clean.wav", "noisy.wav", "--metrics", "all").out
+    assert "wss" in kse("evaluate", "clean.wav", "noisy.wav", "--metrics", "all").out
 
 
 def test_a_noisy_file_of_another_folder_gives_no_gain(here, clean, noisy):

@@ -257,6 +257,7 @@ def test_nothing_is_written_over(entries, message, here):
 
 
 def test_without_pesq_stoi_ranks_and_pesq_is_added_once_it_is_there(speech, monkeypatch):
+    pytest.importorskip("pesq")
     command = "sweep", "--clean=speech/s0.wav", "--noise=white", "--snr=5", "-mmmse-stsa", "-oruns"
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "pesq", None)
