@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import torch
@@ -83,7 +84,7 @@ class Run:
             saving, validating = step % min(self.every, 200) == 0, step % self.every == 0
             if not (saving or validating or step == steps):
                 continue
-            weights = (mean.module if averaging else network).export()
+            weights = cast(UNet, mean.module if averaging else network).export()
             with atomic.writing(str(self.work / f"{name}.npz")) as file:
                 np.savez(file, allow_pickle=False, **weights)
             with atomic.writing(str(checkpoint)) as file:

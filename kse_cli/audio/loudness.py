@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kse_cli.arrays import Floats
+from kse_cli.arrays import Floats, for_kernel
 from kse_cli.audio import layouts
 from kse_cli.audio.formats import Info
 from kse_cli.dsp.simd.jit import kernel
@@ -93,7 +93,7 @@ def _k_weighting(rate: int) -> Floats:
 def _energies(audio: Floats, sections: Floats, hop: int) -> Floats:
     """(hops, channels) sums of squares after the two sections."""
     out = np.empty((math.ceil(len(audio) / hop), audio.shape[1]))
-    _filter(np.require(audio, np.float32, "CW"), tuple(sections.ravel().tolist()), hop, out)
+    _filter(for_kernel(audio), tuple(sections.ravel().tolist()), hop, out)
     return out
 
 

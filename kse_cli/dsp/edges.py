@@ -18,4 +18,4 @@ def stretch(samples: Floats, start: int, stop: int) -> Floats:
         return samples[start:stop]
     last = len(samples) - 1
     within_period = np.arange(start, stop) % max(2 * last, 1)
-    return samples[last - np.abs(within_period - last)]
+    return np.asarray(samples[last - np.abs(within_period - last)])

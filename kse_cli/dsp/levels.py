@@ -7,16 +7,16 @@ import math
 
 import numpy as np
 
-from kse_cli.arrays import Flags, Floats
+from kse_cli.arrays import Flags, Floats, for_kernel
 from kse_cli.dsp.simd.jit import lean_kernel, part
 
 
 def planar(block: Floats) -> Floats:
     """From (frames, channels)."""
     if block.shape[1] != 2:
-        return np.require(block.T, np.float32, "CW")
+        return for_kernel(block.T)
     out = np.empty((2, len(block)), np.float32)
-    _split_stereo(np.require(block, np.float32, "CW").ravel(), *out)
+    _split_stereo(for_kernel(block).ravel(), *out)
     return out
 
 
@@ -25,7 +25,8 @@ def interleaved(audio: Floats) -> Floats:
     if len(audio) != 2:
         return np.ascontiguousarray(audio.T)
     out = np.empty((audio.shape[1], 2), np.float32)
-    _join_stereo(*np.require(audio, np.float32, "CW"), out.ravel())
+    left, right = for_kernel(audio)
+    _join_stereo(left, right, out.ravel())
     return out
 
 
@@ -44,7 +45,7 @@ def _join_stereo(left: Floats, right: Floats, out: Floats) -> None:
 def not_silent(audio: Floats, repeats: int) -> Flags:
     """False where no channel changes for at least `repeats` frames."""
     live = np.ones(audio.shape[1], np.bool_)
-    _mark_silence(np.require(audio, np.float32, "CW"), int(repeats), live)
+    _mark_silence(for_kernel(audio), int(repeats), live)
     return live
 
 
@@ -74,7 +75,7 @@ def _stays(audio: Floats, frame: int) -> bool:
 def _moments(audio: Floats) -> tuple[list[float], float]:
     """Each channel's mean, and the RMS about those. In float64, where no square underflows."""
     means, energy, offset = [], 0.0, 0.0
-    for samples in np.require(audio, np.float32, "CW"):
+    for samples in for_kernel(audio):
         first = float(samples[0])  # taken off, or a large offset would drown the rest
         total, squares = _sums(samples, first)
         means.append(first + total / len(samples))
@@ -96,7 +97,7 @@ def _sums(samples: Floats, offset: float) -> tuple[float, float]:
 def normalised(audio: Floats, level: float | None = None) -> tuple[Floats, float]:
     """Less each channel's mean and over a level, which by default is its own; and that level."""
     (means, own), out = _moments(audio), np.empty(audio.shape, np.float32)
-    for samples, mean, into in zip(np.require(audio, np.float32, "CW"), means, out, strict=True):
+    for samples, mean, into in zip(for_kernel(audio), means, out, strict=True):
         _centre(samples, mean, float(level or own), into)
     return out, level or own
 
@@ -111,12 +112,12 @@ def scaled(audio: Floats, level: float, out: Floats) -> bool:
     """Write `audio` times `level` to `out`. False if the audio has no finite power."""
     if audio.shape != out.shape or not out.flags.c_contiguous:
         raise ValueError(f"{audio.shape} samples do not fit an array of {out.shape}")
-    samples = np.require(audio, np.float32, "CW").ravel()
+    samples = for_kernel(audio).ravel()
     return math.isfinite(_scale(samples, np.float32(level), out.ravel()))
 
 
 @lean_kernel
-def _scale(samples: Floats, level: float, out: Floats) -> float:
+def _scale(samples: Floats, level: np.float32, out: Floats) -> float:
     energy = np.float32(0)
     for n in range(len(samples)):
         energy += samples[n] * samples[n]

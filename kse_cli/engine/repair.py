@@ -56,7 +56,7 @@ class Repair(Stage):
             found["clicks"] = own(heard.spans[:, 0])
         if "hum" in self._kinds:
             for series in hum.remove(samples, rate):
-                found["hum", series.fundamental] = series.power
+                found["hum", series.fundamental] = round(1e6 * series.power)  # in millionths
         return found
 
     def notes(self, found: Findings, rate: int) -> Iterator[str]:

@@ -29,7 +29,7 @@ class Segment:
 
     @property
     def is_too_short(self) -> bool:
-        return self.samples.shape[1] < self.rate * SHORTEST_SECONDS
+        return bool(self.samples.shape[1] < self.rate * SHORTEST_SECONDS)
 
     def with_samples(self, samples: Floats) -> "Segment":
         return replace(self, samples=samples)

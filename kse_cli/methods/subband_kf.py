@@ -123,12 +123,15 @@ class SubbandKf(ModelBased, frozen=True, kw_only=True):
             rows[history : history + len(columns)] = columns
             return rows.ravel()
 
+        def lanes_of(bands: Floats) -> Floats:
+            return np.moveaxis(bands, 0, -1).copy()
+
         out, gains = np.empty_like(noisy), []
         for first in range(0, self.bands, LANES):
             group = slice(first, first + LANES)
             rows = rows_of(noisy[:, group])
             guide = rows if clean is noisy else rows_of(clean[:, group])
-            given = (np.moveaxis(each[group], 0, -1).copy() for each in (speech, noise, power))
+            given = lanes_of(speech[group]), lanes_of(noise[group]), lanes_of(power[group])
             rows, gain = follow(rows, guide, *given, at, block, learning)
             out[:, group] = rows.reshape(-1, LANES)[history + lag :][: len(out)]
             gains.append(gain)

@@ -161,4 +161,4 @@ def _damaged() -> Floats:
     damaged[5000::4100] += 0.2  # clicks
     for start, length in (1800, 80), (17800, 320):  # dropouts
         damaged[start : start + length] = 0
-    return damaged.astype(np.float32)[:, None]
+    return np.asarray(damaged[:, None], np.float32)

@@ -61,7 +61,7 @@ class System:
 
     def kept(self, cases: Iterable[Case]) -> str:
         """The per cent whose output holds the wanted sound, less than 3 dB down."""
-        share = mean(lambda x, out: x @ out > 10 ** (-3 / 20) * x @ x, self._enhanced(cases))
+        share = mean(lambda x, out: bool(x @ out > 10 ** (-3 / 20) * x @ x), self._enhanced(cases))
         return f"{100 * share:.0f}"
 
     def removed(self, cases: Iterable[Case]) -> str:
@@ -125,7 +125,7 @@ def _figures(system: System, keep_peers: bool) -> dict[str, str]:
     if keep_peers and system.name not in _OURS:
         column = COLUMNS.index(system.name)
         found |= {row: cells[column] for row, cells in published("recordings").items()}
-        found |= zip(_ROOMS, published("rooms")[system.name], strict=True)
+        found.update(zip(_ROOMS, published("rooms")[system.name], strict=True))
     for row, measure in (_ROOMS | (_ROWS if system.name in COLUMNS else {})).items():
         if row not in found:
             found[row] = measure(system)

@@ -1,6 +1,7 @@
 """The benchmark's scores for repair, microphones, talkers and live use."""
 
 import functools
+import math
 import shlex
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import kse_cli
+from kse_cli.arrays import Floats
 from kse_cli.metrics.ratios import si_sdr
 from studies.benchmark import systems
 from studies.benchmark.cases import FULL_RATE, RATE, Case, Cases
@@ -60,9 +62,9 @@ def _mending(cases: Cases, work: Path) -> Iterator[list[str]]:
     guests = list(cases.guest())
     whole = [Case(case.heard, case.heard) for case in guests]
 
-    def under_host(guest: Case, out: np.ndarray) -> float:
+    def under_host(guest: Case, out: Floats) -> float:
         host, turn = out[: guest.start], out[guest.start :][: len(guest.wanted)]
-        return abs(ratio(host, turn) + 10 * np.log10(len(turn) / len(host)))
+        return abs(ratio(host, turn) + 10 * math.log10(len(turn) / len(host)))
 
     levelled = _after_ffmpeg("dynaudnorm=m=30"), [*enhance, "--level-talkers"]
     line = ["Quiet guest, dB apart"]

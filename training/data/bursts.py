@@ -49,7 +49,7 @@ def wind(rng: Generator, length: int, rate: int) -> Floats:
         samples += rng.uniform(0.05, 0.4) * brighter * np.exp(2 * strength)
     if rng.random() < 0.4:  # the recorder's low cut
         samples = lfilter(*butter(2, rng.uniform(20, 120), "high", fs=rate), samples)
-    return samples
+    return np.asarray(samples)
 
 
 def _breath(rng: Generator, length: int, rate: int) -> Floats:

@@ -37,4 +37,4 @@ def cut(
         return noise * np.float32(0.3 / (noise.std() + 1e-9)), np.zeros_like(speech)
     heard = speech + noise * np.float32(10 ** rng.uniform(-0.7, 0))
     scale = np.float32(1 / (heard.std() + 1e-9))
-    return heard * scale, speech * scale
+    return np.asarray(heard * scale), speech * scale

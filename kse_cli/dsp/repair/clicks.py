@@ -89,7 +89,7 @@ def _suspects(samples: Floats, rate: int, faintest: float = 0.0) -> tuple[Ints, 
         padded = smoother.excerpt(samples, first * size - _SCAN_ORDER, last * size + _SCAN_ORDER)
         energies = np.zeros((2, (last - first) * _BLOCK_CELLS))
         _scan(padded, window, model, np.empty(size), energies)
-        np.minimum(*energies, out=both[first * _BLOCK_CELLS : last * _BLOCK_CELLS])
+        both[first * _BLOCK_CELLS : last * _BLOCK_CELLS] = np.minimum(energies[0], energies[1])
     both = both[:-1] + both[1:]
     heights = np.zeros(len(both))
     _peaks(both, faintest, heights)

@@ -41,7 +41,7 @@ def _cuts(samples: Floats, rate: int) -> Ints:
     # A sound that is clipped is flat too, but at its extreme.
     level = samples[runs[:, 0]]
     within = (around.min(axis=(1, 2)) < level) & (level < around.max(axis=(1, 2)))
-    return runs[abrupt & unlikely & audible & (within | (level == 0))]
+    return np.asarray(runs[abrupt & unlikely & audible & (within | (level == 0))])
 
 
 def mend(samples: Floats, rate: int, holes: Flags | None = None) -> tuple[Ints, Ints]:

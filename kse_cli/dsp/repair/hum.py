@@ -59,7 +59,7 @@ def _tone(samples: Floats, rate: int, series: lines.Series, silent: Ints) -> Flo
     observed = bank.analyse(samples / level)
     shown = np.searchsorted(harmonics, series.harmonics)
     phase = _first_phase(observed[shown], heard, harmonics[shown])
-    return bank.synthesise(_follow(observed, heard, harmonics, phase)) * level
+    return bank.synthesise(_follow(observed, heard, harmonics, phase)) * float(level)
 
 
 class _Bank:
@@ -101,7 +101,7 @@ def _first_phase(observed: Complexes, heard: Floats, harmonics: Ints) -> Floats:
     step = smoothed(step, weights.sum(axis=0, keepdims=True), (_FREQUENCY_SPAN,))[0].real
     phase = np.r_[0, np.cumsum(step)]
     steadied = observed[:1] * _phasors(-harmonics[0] * phase)
-    track = np.zeros_like(steadied)
+    track: Complexes = np.zeros_like(steadied)
     for _ in range(3):
         track = smoothed(steadied, _precisions(steadied - track) * heard, _PHASE_SPANS)
     return np.asarray(phase + np.unwrap(np.angle(track[0])) / (2 * np.pi * harmonics[0]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kse_cli.arrays import Floats, Ints
+from kse_cli.arrays import Floats, Ints, for_kernel
 from kse_cli.dsp.simd.jit import lean_kernel
 from kse_cli.dsp.simd.lanes import LANES, aligned, broadcast, get, put, splat
 from kse_cli.dsp.simd.transpose import from_lanes, to_lanes
@@ -27,7 +27,7 @@ class Sparse:
         if rows.shape[1] < inputs or out.shape[1] < column + outputs or len(out) != len(rows):
             raise ValueError(f"{rows.shape} times {self._shape} does not fit {out.shape}")
         scratch = aligned((inputs, LANES)), aligned((outputs, LANES))
-        _multiply(np.require(rows, np.float32, "CW"), *self._entries, *scratch, out, column)
+        _multiply(for_kernel(rows), *self._entries, *scratch, out, column)
         return out
 
 

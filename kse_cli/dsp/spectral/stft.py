@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kse_cli.arrays import Complexes, Floats, Ints
+from kse_cli.arrays import Complexes, Floats, Ints, for_kernel
 from kse_cli.dsp.edges import stretch
 from kse_cli.dsp.simd.jit import lean_kernel
 from kse_cli.dsp.simd.lanes import LANES, aligned, broadcast, get, put, shifted
@@ -57,14 +57,13 @@ class Stft:
         # The frames that reach past an end go apart, so that only their samples are copied.
         first_inside = min(math.ceil(half / self.hop), count)
         end_inside = max((length - half) // self.hop + 1, first_inside)
-        plan, scratch = fft.plan(self.size), aligned((2, self.size + 2, LANES))
+        plan, window, scratch = fft.plan(self.size), _sine(self.size), self._scratch()
         for number, index in enumerate(np.ndindex(*outer)):
-            signal = np.require(samples[index], np.float32, "CW")
+            signal = for_kernel(samples[index])
             for first, end in itertools.pairwise((0, first_inside, end_inside, count)):
                 heard = stretch(signal, first * self.hop - half, (end - 1) * self.hop + half)
                 parts = out[index][first:end].view(np.float32)
-                mean = power[first:end], number
-                _analyse(plan, heard, self.hop, _sine(self.size), *scratch, parts, *mean)
+                _analyse(plan, heard, self.hop, window, *scratch, parts, power[first:end], number)
         return out, power
 
     def inverse(self, spectra: Complexes, length: int, gain: Floats | None = None) -> Floats:
@@ -78,17 +77,20 @@ class Stft:
             or (gain is not None and gain.shape != (frames, bins))
         ):
             raise ValueError(f"{spectra.shape} are not spectra of {length} samples, or of the gain")
-        gain = np.empty((0, 0), np.float32) if gain is None else np.require(gain, np.float32, "CW")
+        gain = np.empty((0, 0), np.float32) if gain is None else for_kernel(gain)
         # Whole hops are written. What runs over is covered by the next signal, or is spare.
         size = math.prod(outer) * length
         out = np.empty(size + half, np.float32)
-        plan, scratch = fft.plan(self.size), aligned((3, self.size + 2, LANES))
+        plan, scratch, later = fft.plan(self.size), self._scratch(), aligned((half, LANES))
         rows, signs = fft.inverse_order(self.size)
         window = _sine(self.size) * signs / 2  # two squared windows add up to 2
         for number, index in enumerate(np.ndindex(*outer)):
-            parts = np.require(spectra[index][: hops + 1], np.complex64, "CW").view(np.float32)
-            _synthesise(plan, parts, gain, rows, window, *scratch, out[number * length :])
+            parts = for_kernel(spectra[index][: hops + 1], np.complex64).view(np.float32)
+            _synthesise(plan, parts, gain, rows, window, *scratch, later, out[number * length :])
         return out[:size].reshape(*outer, length)
+
+    def _scratch(self) -> tuple[Floats, Floats]:
+        return aligned((self.size + 2, LANES)), aligned((self.size + 2, LANES))
 
     def mean_spectrum(self, samples: Floats) -> Floats:
         """(1, bins): the power of (..., samples), over all frames and channels."""
@@ -173,7 +175,7 @@ def power(spectrum: Complexes) -> Floats:
 def mean_power(spectra: Complexes) -> Floats:
     """Over the channels of (channels, frames, bins), and never zero."""
     out = np.empty(spectra.shape[1:], np.float32)
-    _mean_power(np.require(spectra, np.complex64, "CW"), out)
+    _mean_power(for_kernel(spectra, np.complex64), out)
     return out
 
 

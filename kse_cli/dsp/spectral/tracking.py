@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kse_cli.arrays import Floats
+from kse_cli.arrays import Floats, for_kernel
 from kse_cli.dsp.simd.jit import lean_kernel
 from kse_cli.dsp.simd.lanes import exp
 
@@ -19,7 +19,7 @@ def track_noise(power: Floats, keep: float = 0.9) -> Floats:
     starting value, so no leading silence is needed. The passes that count run in opposite
     directions: each lags behind a change, and their geometric mean does not.
     """
-    power = np.require(power, np.float32, "CW")
+    power = for_kernel(power)
     start, out = power[:_SETTLING_FRAMES], np.empty_like(power)
     out[: len(start)] = 1
     noise = start.mean(axis=0)
@@ -54,7 +54,7 @@ def two_way_snr(posterior: Floats, keep: float = 0.95) -> Floats:
     Run forward it misses onsets and smears endings; run backward, the reverse. The
     geometric mean of the two has neither delay.
     """
-    posterior = np.require(posterior, np.float32, "CW")
+    posterior = for_kernel(posterior)
     out = np.empty_like(posterior)
     for backward in (False, True):
         _decision_directed(posterior, np.zeros_like(posterior[0]), float(keep), backward, out)

@@ -101,13 +101,11 @@ def _bleed(source: Floats, into: Floats) -> float:
 def _likeness(own: Floats, before: Floats) -> Floats:
     """The squared correlation of the magnitudes, at the delay that suits them best."""
     size = np.sqrt(own)
-    return np.max(
-        [
-            _total(size * other, _WORD) ** 2 / _total(other**2, _WORD)
-            for other in around(np.sqrt(before), _ECHO)
-        ],
-        axis=0,
-    ) / _total(own, _WORD)
+    explained = [
+        _total(size * other, _WORD) ** 2 / _total(other**2, _WORD)
+        for other in around(np.sqrt(before), _ECHO)
+    ]
+    return np.asarray(np.max(explained, axis=0) / _total(own, _WORD))
 
 
 def _total(values: Floats, reach: int = _SYLLABLE) -> Floats:

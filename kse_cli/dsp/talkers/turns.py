@@ -118,7 +118,8 @@ def _without_strays(syllables: Ints, envelope: Floats) -> Ints:
     gaps = np.diff(syllables, prepend=-np.inf, append=np.inf)
     is_in_sentence = np.minimum(gaps[:-1], gaps[1:]) <= _PAUSE
     is_faint = envelope[syllables] < _FAINTEST_WORD
-    return syllables[~(((company <= 2) & is_faint) | ((company == 1) & is_in_sentence))]
+    is_stray = ((company <= 2) & is_faint) | ((company == 1) & is_in_sentence)
+    return syllables.compress(~is_stray)
 
 
 def _turns(syllables: Ints, envelope: Floats) -> Ints:

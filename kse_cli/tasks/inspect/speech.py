@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from kse_cli.arrays import Complexes, Floats
+from kse_cli.arrays import Complexes, Flags, Floats
 from kse_cli.dsp.network.features import BINS
 from kse_cli.dsp.network.gain import wiener_gain
 from kse_cli.dsp.network.unet import shipped
@@ -85,5 +85,10 @@ def _energies(power: Floats, gain: Floats) -> tuple[float, float]:
 
 def _spoken_frames(speech: Speech) -> int:
     heard = speech.is_heard & (speech.power > _SPOKEN_LEVEL)
-    words = around(around(heard, _SHORTEST_WORD).all(axis=0), _SHORTEST_WORD).any(axis=0)
-    return int(around(around(words, _WITHIN_WORD).any(axis=0), _WITHIN_WORD).all(axis=0).sum())
+    words = _widened(~_widened(~heard, _SHORTEST_WORD), _SHORTEST_WORD)
+    pauses = _widened(~_widened(words, _WITHIN_WORD), _WITHIN_WORD)
+    return int(np.count_nonzero(~pauses))
+
+
+def _widened(flags: Flags, reach: int) -> Flags:
+    return np.asarray(around(flags, reach).any(axis=0))
