@@ -67,15 +67,16 @@ class StftKf(Method, frozen=True, kw_only=True):
         """As `enhance`, for weights that are still in training."""
         from kse_cli.dsp.network import gain
         from kse_cli.dsp.network.features import BINS
-        from kse_cli.dsp.spectral.stft import Stft
+        from kse_cli.dsp.spectral.stft import Stft, mean_power
 
         stft, noisy = Stft.at(clip.rate), np.atleast_2d(clip.samples)
-        spectra, power = stft.with_power(noisy)
         noise = None if clip.noise is None else stft.mean_spectrum(clip.noise)
         if self.estimator == "neural":
+            spectra, power = stft.with_power(noisy)
             gains = gain.wiener_gain(networks, power, noise, self.dereverb)
         else:
-            gains = _statistical_gain(power, stft, clip)
+            spectra = stft.forward(noisy)
+            gains = _statistical_gain(mean_power(spectra), stft, clip)
         if self.transition:
             smoothed, gains = self._smoothed(spectra, gains)
             out = stft.inverse(smoothed, noisy.shape[1])

@@ -103,7 +103,7 @@ def test_features_ignore_the_level(noisy):
     )
 
 
-def testmoving_mean_and_band_mapping():
+def test_moving_mean_and_band_mapping():
     x = white((20, 3))
     expected = [x[max(t - 4, 0) : t + 5].mean(axis=0) for t in range(20)]
     np.testing.assert_allclose(features.moving_mean(x, 4), expected, atol=1e-6)
