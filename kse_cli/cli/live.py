@@ -10,6 +10,7 @@ from kse_cli.cli.common import clock, log
 from kse_cli.engine.enhancer import Enhancer
 from kse_cli.engine.live import LATENCY, Live
 from kse_cli.errors import UsageError
+from kse_cli.tasks import compile as compilation
 from kse_cli.tasks.enhance.delivery import Delivery
 from kse_cli.tasks.enhance.noise import Noise, Recording, Span
 from kse_cli.tasks.live import sink
@@ -40,6 +41,8 @@ def run(
     interrupts.parting = "a stream cannot be resumed"
     for shape in [(raw.rate, raw.channels)] if raw else _LIKELY:
         live.warm_up(*shape)
+    if enhancer.method.engine_repair:  # whose kernels run only on damage
+        compilation.repair()
     log.info(f"listening, with a latency of {live.latency:g} ms")
 
     stream, signals = Source(source), []

@@ -30,7 +30,7 @@ def parts() -> dict[str, Callable[[], None]]:
     return {
         methods.DEFAULT: ours.pop(methods.DEFAULT),
         "--loudness": _loudness,
-        "--repair": _repair,
+        "--repair": repair,
         **ours,
         "--beamform and --level-talkers": _microphones,
         "inspect": _inspect,
@@ -107,7 +107,7 @@ def _choices(kind: msgspec.inspect.Type) -> list[Any]:
     return [0, 0.5] if isinstance(kind, msgspec.inspect.FloatType) else [0, 2]
 
 
-def _repair() -> None:
+def repair() -> None:
     Enhancer(build(methods.DEFAULT, {"repair": True})).whole(_damaged(), _RATE)
 
 
