@@ -17,6 +17,9 @@ SAMPLES = Path(__file__).parents[2] / "samples"
 CASES = {name: ["--method", name] for name in methods.names()} | {"best": ["--config", "best"]}
 # The processors round differently, and a recursive filter carries that along.
 LEAST_AGREEMENT_DB = 60
+# In this one, one rounding changes which particles survive. So the outputs must agree as well as
+# those of two seeds on this machine do, to within this much.
+RANDOM, MARGIN_DB = "subband-rbpf", 2
 
 
 def main() -> int:
@@ -34,13 +37,21 @@ def main() -> int:
 
 def agrees(case: str, arm_python: list[str]) -> bool:
     here, there = (enhanced(python, CASES[case]) for python in ([sys.executable], arm_python))
-    difference = there - here
+    found, least = agreement(here, there), float(LEAST_AGREEMENT_DB)
+    if case == RANDOM:
+        reseeded = enhanced([sys.executable], [*CASES[case], "--set", "seed=1"])
+        least = agreement(here, reseeded) - MARGIN_DB
+    figures = f"{np.abs(there - here).max():16.0f} LSB{found:21.0f} dB"
+    print(
+        f"{case:14}{figures}  {'ok' if found >= least else 'FAILED'} (needs {least:.0f})",
+        flush=True,
+    )
+    return found >= least
+
+
+def agreement(one: NDArray[np.float64], other: NDArray[np.float64]) -> float:
     with np.errstate(divide="ignore"):
-        agreement = 10 * np.log10(np.sum(here**2) / np.sum(difference**2))
-    passed = bool(agreement >= LEAST_AGREEMENT_DB)
-    figures = f"{np.abs(difference).max():16.0f} LSB{agreement:21.0f} dB"
-    print(f"{case:14}{figures}  {'ok' if passed else 'FAILED'}", flush=True)
-    return passed
+        return float(10 * np.log10(np.sum(one**2) / np.sum((other - one) ** 2)))
 
 
 def enhanced(python: list[str], options: list[str]) -> NDArray[np.float64]:
