@@ -5,7 +5,7 @@ import pytest
 import soxr
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import butter, chirp, fftconvolve, sosfilt
+from scipy.signal import butter, chirp, fftconvolve, lfilter, sosfilt
 
 import kse_cli
 from kse_cli import enhance, evaluate
@@ -246,3 +246,8 @@ def test_the_kalman_gain_is_high_in_speech_and_low_in_pauses(method, clean):
 def test_the_api_refuses_with_a_reason(call, message, noisy):
     with pytest.raises(kse_cli.UsageError, match=message):
         call(noisy)
+
+
+def test_best_is_cleaner_than_the_default(clean):
+    noisy = clean + clean.std() * lfilter([0.4], [1, -0.9], white(len(clean)))
+    assert snr(clean, enhance(noisy, RATE, config="best")) > snr(clean, enhance(noisy, RATE)) + 0.4
