@@ -5,3 +5,4 @@ noise_boost_db: 3
 frame_ms: 32
 order: 24
 noise_order: 24
+smoothing: 1

@@ -33,6 +33,7 @@ class SadItkf(ModelBased, frozen=True, kw_only=True):
         "frame_ms": 32.0,
         "order": 24,
         "noise_order": 24,
+        "smoothing": 1,
     }
 
     frame_ms: Annotated[float, about("Frame length; frames overlap by half.", 5, 500)] = 64.0
