@@ -102,7 +102,7 @@ class SubbandKf(ModelBased, frozen=True, kw_only=True):
         for index, band in enumerate(noisy):
             rows = strips.cut(band)
             guide = rows if clean is noisy else strips.cut(clean[index])
-            given = in_lanes(speech[index]), in_lanes(noise[index]), power[index]
+            given = in_lanes(speech[index]), in_lanes(noise[index]), power[index].copy()
             rows, gain = follow(rows, guide, *given, at, block, learning)
             bands.append(strips.join(rows))
             gains.append(gain)
@@ -119,7 +119,8 @@ class SubbandKf(ModelBased, frozen=True, kw_only=True):
         speech, noise, power = self._models_in_bands(models, bank, centres)
 
         def rows_of(columns: Floats) -> Floats:
-            rows = np.zeros((history + len(starts) * block, LANES), np.float32)
+            rows = np.empty((history + len(starts) * block, LANES), np.float32)
+            rows[:history], rows[history + len(columns) :] = 0, 0
             rows[history : history + len(columns)] = columns
             return rows.ravel()
 
@@ -143,9 +144,13 @@ class SubbandKf(ModelBased, frozen=True, kw_only=True):
     ) -> tuple[Floats, Floats, Floats]:
         """For each band, at `centres`: the speech's model if one is given, the noise's model, and
         the noise's power."""
-        lags = bank.autocorrelations(models.noise.power, self.noise_order + 1)
+        # Frame by frame, as they lie in memory.
+        lags = bank.autocorrelations(models.noise.power, self.noise_order + 1).swapaxes(0, 1)
         frames = models.noise.frames_at(centres)
-        noise, power = models_from(lags).take(frames, axis=1), lags[..., 0].take(frames, axis=1)
+        noise, power = (
+            np.moveaxis(each.take(frames, axis=0), frames.ndim, 0)
+            for each in (models_from(lags), lags[..., 0])
+        )
         if models.speech is None or self.ideal:
             return noise[:, :0], noise, power
         return models.speech.band_models_at(bank, centres, self.order), noise, power

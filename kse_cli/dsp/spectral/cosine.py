@@ -12,6 +12,8 @@ from kse_cli.dsp.simd.lanes import LANES, load, splat, store
 from kse_cli.dsp.spectral.design import pseudo_qmf
 from kse_cli.dsp.spectral.filterbank import FilterBank
 
+_IN_CACHE = 256  # frames
+
 
 @dataclass(frozen=True, eq=False)
 class CosineBank(FilterBank):
@@ -23,15 +25,22 @@ class CosineBank(FilterBank):
     def analyse(self, samples: Floats) -> Floats:
         """`split` at a fraction of its cost, as one (samples, bands) array."""
         taps, (period, bands) = len(self.window), self.cosines.shape
-        folded = np.empty(((len(samples) + taps) // bands + 1, period), np.float32)
-        _fold(mirrored(samples, taps, taps), self.window, folded)
-        return folded @ self.cosines
+        out = np.empty(((len(samples) + taps) // bands + 1, bands), np.float32)
+        folded = np.empty((_IN_CACHE, period), np.float32)
+        padded = mirrored(samples, taps, taps)
+        for first in range(0, len(out), _IN_CACHE):
+            part = out[first : first + _IN_CACHE]
+            _fold(padded[first * bands :], self.window, folded[: len(part)])
+            np.matmul(folded[: len(part)], self.cosines, out=part)
+        return out
 
     def synthesise(self, columns: Floats, length: int) -> Floats:
         """The inverse of `analyse`."""
         taps = len(self.window)
         out = np.zeros(columns.size + taps, np.float32)
-        _unfold(columns @ self.cosines.T, self.window, out)
+        for first in range(0, len(columns), _IN_CACHE):
+            folded = columns[first : first + _IN_CACHE] @ self.cosines.T
+            _unfold(folded, self.window, out[first * columns.shape[1] :])
         return out[taps : taps + length]
 
 
