@@ -22,7 +22,7 @@ _TREE_BLOCK = 32  # samples of a tree's band that share a model of the tracked n
 
 
 class SubbandKf(ModelBased, frozen=True, kw_only=True):
-    """Low-order Kalman filters on the bands of a filter bank (Wu and Chen). The fastest.
+    """Low-order Kalman filters on the bands of a filter bank (Wu and Chen).
 
     Within a narrow band speech is nearly flat, so AR(1) or AR(0) is enough, and its one
     coefficient (31) and driving variance (36), (42), (48) can be learnt sample by sample.
