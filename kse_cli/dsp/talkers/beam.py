@@ -19,7 +19,7 @@ _FEW = 8  # microphones, up to which the frames before and after are used too
 _BLOCK = 24  # frames from one fit to the next: 0.8 s
 _MEMORY = 64  # frames over which the weight of the past and the future falls by e: 2 s
 _QUIETEST = 1e-3  # power, over a microphone's mean, under which a frame gains no more weight
-_RESTORED = 0.7  # the share, in dB, of the speech's loss that is made good
+_RESTORED = 0.85  # the share, in dB, of the speech's loss that is made good
 _LOADING = 1e-5
 _BINS = 32  # at a time, which bounds memory
 
