@@ -68,7 +68,8 @@ class Copier:
             yield packet
 
     def _pictures(self, found: Iterable[Any], stream: Any, seams: Seams) -> Iterator[Any]:
-        needs_order = stream.container.format.name in _UNORDERED and stream.has_b_frames
+        is_unordered = stream.container.format.name in _UNORDERED
+        needs_order = is_unordered and stream.codec_context.has_b_frames
         if needs_order and self.output.format not in _UNORDERED:
             found = _reordered(found, stream)
         found = _retimed(_without_strays(self._without_cuts(found)), self.origin, seams)

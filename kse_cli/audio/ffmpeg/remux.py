@@ -248,7 +248,7 @@ def _mend_index(
         if not old or not new or is_cover(stream):
             continue
         if like := cleaned.get(old_index):
-            if like.channels == stream.channels:
+            if like.channels == stream.codec_context.channels:
                 new.take_mark(old, b"SA3D")
         else:
             # Both formats describe these two codecs alike.
