@@ -1,5 +1,6 @@
 """Write cleaned sound the moment that it is ready."""
 
+import contextlib
 import os
 import struct
 import sys
@@ -43,10 +44,19 @@ def to_file(path: str, overwrite: bool, info: Info, audio: Iterable[Floats], war
     must leave what has come."""
     try:
         os.makedirs(os.path.dirname(path) or os.curdir, exist_ok=True)
-        with open(path, "w+b" if overwrite else "x+b") as file:
+        with _anew(path) if overwrite else open(path, "x+b") as file:
             write.write(file, path, info, _flushed(audio, file), warn)
     except OSError as error:
         raise FileError(f"{path}: cannot be written: {describe(error)}") from None
+
+
+def _anew(path: str) -> BinaryIO:
+    """The old file is not emptied: it may be what feeds the pipe, or have a second name."""
+    target, mode = os.path.realpath(path), 0o666  # a link stays a link
+    with contextlib.suppress(FileNotFoundError):
+        mode = os.stat(target).st_mode & mode | 0o600  # and a private file private
+        os.unlink(target)
+    return open(target, "x+b", opener=lambda name, flags: os.open(name, flags, mode))
 
 
 def _flushed(audio: Iterable[Floats], file: BinaryIO) -> Iterator[Floats]:

@@ -144,3 +144,21 @@ def test_ctrl_c_leaves_all_that_came(here):
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
     assert snr(joined([sound / 32768]), read("out.wav")) > 50
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be replaced there")
+def test_a_file_that_feeds_the_pipe_is_read_whole_though_it_is_overwritten(here):
+    sound = np.tile(read("noisy.wav"), 2)
+    write("talk.wav", sound)
+    os.chmod("talk.wav", 0o600)
+    os.link("talk.wav", "second-name.wav")
+    before = Path("talk.wav").read_bytes()
+    arguments = "enhance", "-", "talk.wav", "--live", "--overwrite", "--latency", 2000
+    with open("talk.wav", "rb") as old, start(*arguments, stdin=subprocess.PIPE) as process:
+        process.stdin.buffer.write(old.read(5 * RATE))
+        process.stdin.flush()
+        wait_until(lambda: os.fstat(old.fileno()).st_nlink < 2)
+        process.stdin.buffer.write(old.read())
+    assert len(read("talk.wav")) == len(sound)
+    assert Path("second-name.wav").read_bytes() == before
+    assert os.stat("talk.wav").st_mode & 0o777 == 0o600
