@@ -25,8 +25,8 @@ def mixed(
     apart = together = 0.0
     for block in audio:
         mono = block @ column
-        apart += float((block**2 @ column**2).sum())  # what unrelated channels would give
-        together += float(np.vdot(mono, mono))
+        apart += float(_powers(block) @ column[:, 0] ** 2)  # what unrelated channels would give
+        together += float(_powers(mono)[0])
         yield mono
     if together < apart / 4:
         warn("its channels cancel each other in mono; invert one first, or leave out --mono")
@@ -36,9 +36,9 @@ def measured(info: Info, audio: Iterable[Floats], warn: Warn) -> Floats:
     """Shares that allow for channels that are dead, inverted or wrongly named."""
     products, steps = np.zeros((info.channels, info.channels)), np.zeros(info.channels)
     for block in audio:
-        products += block.T @ block
-        differences = np.diff(block, axis=0)
-        steps += np.einsum("fc,fc->c", differences, differences)
+        wide = block.astype(float)
+        products += wide.T @ wide
+        steps += _powers(np.diff(wide, axis=0))
     shares, powers = _unscaled(info), products.diagonal()
     if not powers.any() or not np.isfinite(products).all():
         return _by_layout(info)
@@ -60,6 +60,11 @@ def measured(info: Info, audio: Iterable[Floats], warn: Warn) -> Floats:
     # A dead channel keeps its share, in case of one word in an hour, but takes none from the rest.
     shares = np.clip(shares / np.abs(shares[live]).sum(), -1, 1)
     return np.asarray(shares[:, None], np.float32)
+
+
+def _powers(block: Floats) -> Floats:
+    """In 64 bits, as a float file's samples can be too large or too small to square in 32."""
+    return np.asarray(np.einsum("fc,fc->c", block, block, dtype=float))
 
 
 def _by_layout(info: Info) -> Floats:

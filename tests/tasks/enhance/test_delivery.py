@@ -42,6 +42,13 @@ def test_mono_has_the_voice_at_its_level_wherever_it_is(shares, message, here, n
     assert np.abs(read("rest.wav")).max() < 1e-4
 
 
+@pytest.mark.parametrize("scale", [1e-25, 1e20])
+def test_mono_turns_an_inverted_channel_round_at_any_level(scale, here, noisy):
+    write("in.wav", noisy[:, None] * [scale, -scale], subtype="FLOAT")
+    assert "inverted" in kse("enhance", "in.wav", "out.wav", UNTOUCHED, "--mono").err
+    assert snr(noisy, read("out.wav") / scale) > 40
+
+
 def test_surround_goes_to_mono_without_its_subwoofer(here, noisy):
     surround = np.zeros((len(noisy), 6))
     surround[:, 2], surround[:, 3] = noisy, 0.3 * np.sin(np.arange(len(noisy)) / 40)
