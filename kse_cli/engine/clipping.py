@@ -15,7 +15,8 @@ class ClippingNotice(Stage):
     def __call__(self, segment: Segment, rest: Rest) -> Segment:
         from kse_cli.dsp.repair import plateaus
 
-        if any(map(plateaus.is_clearly_clipped, segment.samples[:, segment.own])):
+        # With its context, as the own part of a live segment is too short to tell.
+        if any(plateaus.is_clearly_clipped(each, segment.rate) for each in segment.samples):
             segment.found["clearly clipped"] += 1
         return rest(segment)
 

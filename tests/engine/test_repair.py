@@ -62,6 +62,31 @@ def test_restored_peaks_are_not_clipped_again_on_writing(here, speech):
     assert "--repair" not in kse("enhance", "clean.wav", "whole.wav").err
 
 
+@pytest.mark.parametrize("rate", [8000, RATE, 48000])
+def test_a_line_up_tone_is_not_clipping(rate, here):
+    line_up = 0.1 * np.sin(2 * np.pi * 1000 * np.arange(3 * rate) / rate + 0.3)
+    line_up += 3e-5 * white(len(line_up))
+    assert snr(line_up, mended(line_up, rate, "clipping")) > 80
+    write("tone.wav", line_up, rate)
+    assert "clipped" not in kse("enhance", "tone.wav", "out.wav").err
+
+
+@pytest.mark.parametrize("flags", [[], ["--live"]])
+def test_a_clipped_word_gets_the_notice(flags, here, speech):
+    word = speech[np.abs(speech).argmax() - 2000 :][:4000]
+    write("word.wav", np.clip(word, -0.2, 0.2))
+    assert "it is clipped" in kse("enhance", "word.wav", "out.wav", *flags).err
+
+
+def test_real_speech_is_not_called_clipped_live_or_word_by_word(here, data):
+    speech = np.concatenate([read(path) for path in sorted(data.glob("voicebank/noisy/*"))[:6]])
+    write("talk.wav", speech)
+    for start in range(0, len(speech), 3000):
+        write(f"words/{start}.wav", speech[start : start + 3000])
+    assert "clipped" not in kse("enhance", "talk.wav", "out.wav", "--live").err
+    assert "clipped" not in kse("enhance", "words", "out", "--jobs", 1).err
+
+
 @pytest.mark.parametrize("rate", [RATE, 48000])
 def test_clicks_go(speech, rate):
     speech = soxr.resample(speech, RATE, rate)

@@ -44,9 +44,9 @@ def _beyond(
     for piece, values, plateau in zip(pieces, ordered, own, strict=True):
         # A piece with too few samples at a level to tell takes one that it does not pass.
         fitting = (other for other in found if values[-1] <= other.level + 2 * other.blur)
-        level, blur = plateau or next(fitting, (np.inf, 0))
-        flags.append(side * piece >= level - 1.5 * blur)
-        bounds.append(side * np.minimum(side * piece, level))
+        taken = plateau or next(fitting, plateaus.Plateau(np.inf, 0))
+        flags.append(plateaus.cut_off(side * piece, taken))
+        bounds.append(side * np.minimum(side * piece, taken.level))
     runs = spans.of(np.concatenate(flags))
     places = spans.places(runs[spans.lengths(runs) <= rate * _LONGEST_SECONDS])
     return places, np.concatenate(bounds)[places].astype(float)

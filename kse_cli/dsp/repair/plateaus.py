@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kse_cli.arrays import Floats
+from kse_cli.arrays import Flags, Floats
 
 _BLURS = np.array([0, 0.001, 0.003, 0.01, 0.02, 0.035, 0.06, 0.09])  # half widths, of the level
 # Samples at the level, to those in as wide a band under it. Round crests, as of a tone or after
 # a limiter, give at most 1 + sqrt(2).
 _CROWDING = 3
 _FEWEST = 4  # more than that, or it may be chance
+_ALIKE = 0.7  # the lower quartile of a tone's bends is over this share of the upper
 _GLANCE = 8192  # samples
 _CLEAR_SHARE = 0.002
+_SHORT_SECONDS = 2  # in less, the crests of one steady vowel can pass for a blurred level
 
 
 class Plateau(NamedTuple):
@@ -23,16 +25,34 @@ class Plateau(NamedTuple):
     blur: float  # how far a codec or dither has scattered the samples from it
 
 
-def is_clearly_clipped(samples: Floats) -> bool:
+def is_clearly_clipped(samples: Floats, rate: int) -> bool:
     """From some thousands of the samples."""
     ordered = np.sort(samples[:: len(samples) // _GLANCE | 1])
     fewest = max(round(_CLEAR_SHARE * len(ordered)), 4 * _FEWEST)
     if len(ordered) <= fewest:
         return False
-    return any(
-        side[-fewest] > 0.85 * side[-1] and highest(side, fewest, fewest)
-        for side in (ordered, -ordered[::-1])
-    )
+    fewest_blurred = np.inf if len(samples) < rate * _SHORT_SECONDS else fewest
+    for side, values in (1, ordered), (-1, -ordered[::-1]):
+        plateau = values[-fewest] > 0.85 * values[-1] and highest(values, fewest_blurred, fewest)
+        if plateau and cut_off(side * samples, plateau).any():
+            return True
+    return False
+
+
+def cut_off(samples: Floats, plateau: Plateau) -> Flags:
+    """Those on the plateau or beyond it, unless they are the crests of a tone.
+
+    A tone with a whole count of samples in its period, such as a tape's line-up tone, crowds at
+    one level too. But its crests all bend alike, where clipping is flat between uneven corners.
+    """
+    flags = samples >= plateau.level - 1.5 * plateau.blur
+    places = np.flatnonzero(flags[1:-1]) + 1
+    if len(places) > _FEWEST:
+        bends = 2 * samples[places] - samples[places - 1] - samples[places + 1]
+        slight, sharp = np.quantile(bends, [0.25, 0.75])
+        if slight > _ALIKE * sharp > 0:
+            flags[:] = False
+    return np.asarray(flags)
 
 
 def highest(ordered: Floats, fewest_blurred: float, fewest: int = _FEWEST) -> Plateau | None:
