@@ -88,6 +88,21 @@ def test_all_but_the_sound_is_copied(suffix, options, noisy, clean):
 
 
 @pytest.mark.parametrize(
+    ("codec", "rate", "time_code"),
+    [
+        ("prores", "25", "01:00:00:24"),
+        ("mjpeg", "30000/1001", "09:59:58;29"),
+        ("dnxhd -profile:v dnxhr_lb -s 256x120 -pix_fmt yuv422p", "24000/1001", "10:00:00:00"),
+    ],
+)
+def test_an_editors_master_keeps_its_time_code(codec, rate, time_code):
+    make(f"{PICTURE} -i noisy.wav -t 1 -r {rate} -c:v {codec} -timecode {time_code} a.mov")
+    assert not convert("a.mov", "b.mov")
+    assert ffprobe("b.mov")["streams"][0]["tags"]["timecode"] == time_code
+    assert packets("b.mov", "video") == packets("a.mov", "video")
+
+
+@pytest.mark.parametrize(
     ("source", "target"), [("a.mkv", "b.mp4"), ("a.mp4", "b.mkv"), ("a.mts", "b.mp4")]
 )
 def test_late_sound_stays_late_in_another_format(source, target, noisy):

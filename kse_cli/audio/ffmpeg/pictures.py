@@ -24,6 +24,9 @@ def add_copy(media: Any, old: Any) -> Any:
     tag, muxer = old.codec_context.codec_tag, media.format.name
     if aspect := old.sample_aspect_ratio:
         new.codec_context.sample_aspect_ratio = aspect
+    # A time code needs the frame rate, which ProRes, DNxHD and others leave to their container.
+    if muxer in ("mp4", "mov") and old.average_rate and not new.codec_context.framerate:
+        new.codec_context.framerate = old.average_rate
     is_same_format = muxer == old.container.format.name
     if muxer == "avi" and not is_same_format and old.average_rate:
         new.time_base = 1 / (2 * old.average_rate)  # it stores a chunk for every tick
