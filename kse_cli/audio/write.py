@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import BinaryIO
 
 from kse_cli.arrays import Floats
@@ -27,6 +28,7 @@ from kse_cli.errors import FileError
 def write(file: BinaryIO, name: str, source: Info, audio: Iterable[Floats], warn: Warn) -> None:
     """Write one track to a seekable `file` that is to be called `name`."""
     like, audio = fitted(name, source, audio, warn)
+    like = replace(like, chapters=tuple(each.within_sound() for each in like.chapters))
     _name_losses([source], like, warn)
     original = source.path if source.format == like.format else None
     if like.format == "RAW":

@@ -99,6 +99,26 @@ def test_a_broadcast_wav_forgets_its_loudness():
     assert bext[:412] + b"\xff\x7f" * 5 + bext[422:] in Path("b.wav").read_bytes()
 
 
+@pytest.mark.parametrize("source", ["a.mp3", "a.flac", "a.opus"])
+def test_a_comment_that_ffmpeg_wrote_survives_once(source, ffmpeg):
+    make(f"-i noisy.wav -t 1 -metadata comment=Řeč {source}")
+    for target in ("b.mp3", "b.flac", "b.wav"):
+        convert(source, target)
+        assert Path(target).read_bytes().count("Řeč".encode()) == 1
+
+
+@pytest.mark.parametrize("target", ["b.mp3", "b.wav", "b.aiff", "b.flac", "b.opus", "b.m4a"])
+def test_a_chapter_that_starts_before_the_sound_starts_with_it(target, ffmpeg):
+    pytest.importorskip("av")
+    marks = "[CHAPTER]\nTIMEBASE=1/1\nSTART=0\nEND=2\ntitle=One\n"
+    marks += "[CHAPTER]\nTIMEBASE=1/1\nSTART=2\nEND=3\ntitle=Two\n"
+    Path("marks").write_text(";FFMETADATA1\n" + marks)
+    make("-itsoffset 0.5 -i noisy.wav -i marks -t 3 -c:a flac a.mka")
+    convert("a.mka", target)
+    found = read.probe(target).chapters
+    assert [(each.start, each.title) for each in found] == [(0, "One"), (1.5, "Two")]
+
+
 def test_chapters_survive_every_format_that_has_them(ffmpeg):
     pytest.importorskip("av")
     expected = [(0, "Úvod"), (1.25, "Part 2")]

@@ -111,7 +111,7 @@ def _completed(info: Info, file: BinaryIO) -> Info:
         tags.pop("comment", None)  # the MP3 decoder takes iTunes' data for one
     return dataclasses.replace(
         info,
-        tags=id3.fields(tag) | tags,
+        tags=comments.description(found) | id3.fields(tag) | tags,
         layout=layouts.checked(layout, info.channels),
         chapters=comments.chapters(found, info.seconds) or id3.chapters(tag),
         id3=tag,

@@ -65,6 +65,8 @@ def _fields(frames: list[_Frame]) -> dict[str, str]:
                 texts = [] if texts[0] else texts[1:]
             if text := "; ".join(filter(None, texts)):
                 found.setdefault(key, text)
+        elif frame.name == b"TXXX" and frame.texts[0] == "comment":  # as FFmpeg writes one
+            found.setdefault("comment", "".join(frame.texts[1:]))
     return found
 
 

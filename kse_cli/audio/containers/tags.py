@@ -12,6 +12,10 @@ class Chapter(NamedTuple):
     end: float
     title: str
 
+    def within_sound(self) -> "Chapter":
+        """A chapter can start before its sound does, as in a video."""
+        return Chapter(max(self.start, 0), max(self.end, 0), self.title)
+
 
 Chapters = tuple[Chapter, ...]
 
