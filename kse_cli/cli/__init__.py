@@ -59,6 +59,10 @@ def main() -> None:
     interrupts.watch()
     try:
         kse(prog_name="kse")
+    except SystemExit as ending:
+        if ending.code:  # an error's traceback may hold a resampler, which soxr would call a leak
+            gc.collect()
+        raise
     finally:
         gc.freeze()  # or Python spends a tenth of a second collecting Numba on the way out
         if error := console.lost_output():

@@ -5,7 +5,7 @@ import os
 from kse_cli import atomic
 from kse_cli.arrays import Floats
 from kse_cli.audio import read
-from kse_cli.audio.formats import extension
+from kse_cli.audio.formats import HEADERLESS, Info, Raw, extension, raw_type
 from kse_cli.audio.resample import resample
 from kse_cli.errors import unknown
 from kse_cli.tasks.enhance.task import Job, Task
@@ -29,19 +29,18 @@ def draw(path: str, task: Task, job: Job, name: str | None = None) -> None:
     start, stop = task.excerpt or (0, _SECONDS)
     seconds = min(stop - start, _MOST_SECONDS)
 
-    def excerpt(file: str, start: float = start) -> Floats:
-        its = read.probe(file, task.raw)
+    def excerpt(its: Info, start: float = start) -> Floats:
         return resample(read.read(its, lambda _: None, start, start + seconds), its.rate, info.rate)
 
     def of_channel(audio: Floats) -> Floats:
         return audio[:, channel % audio.shape[1]]
 
-    before = excerpt(job.source)
+    before = excerpt(info)
     channel = int((before**2).sum(axis=0).argmax())
     noise = of_channel(task.noise.sample(info).audio) if task.noise else None
-    clean = of_channel(excerpt(job.clean)) if job.clean else None
+    clean = of_channel(excerpt(read.probe(job.clean, task.raw))) if job.clean else None
     gain = task.enhancer.gain(before[:, channel], info.rate, noise, clean)
-    after = of_channel(excerpt(job.output, 0))
+    after = of_channel(excerpt(_written(job.output, task, info), 0))
     part = f", first {_SECONDS} s" if info.seconds > _SECONDS else ""
     if task.excerpt:
         part = f", {len(before) / info.rate:.3g} s from {start:g} s"
@@ -52,3 +51,11 @@ def draw(path: str, task: Task, job: Job, name: str | None = None) -> None:
     }
     with atomic.writing(path) as file:
         file.write(plots.encoded(plots.before_and_after(signals, info.rate, gain), extension(path)))
+
+
+def _written(output: str, task: Task, source: Info) -> Info:
+    if extension(output) not in HEADERLESS:
+        return read.probe(output)
+    cleaned = source.with_channels(task.enhancer.channels(source.channels))
+    like, _ = task.delivery.converted(cleaned, (), lambda _: None)
+    return read.probe_raw(output, Raw(like.rate, raw_type(like), like.channels))

@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
-import numpy as np
-
 from kse_cli import spans
 from kse_cli.arrays import Floats
 from kse_cli.audio import mixdown, read, write
@@ -18,11 +16,11 @@ from kse_cli.audio.formats import Info, Raw, Track, Warn
 from kse_cli.batch import records
 from kse_cli.engine.enhancer import Enhancer, Mapper
 from kse_cli.engine.identity import identity
-from kse_cli.errors import FileError
 from kse_cli.methods.config import as_dict
 from kse_cli.tasks.enhance.cleaning import Cleaning
 from kse_cli.tasks.enhance.delivery import Delivery, with_room_for_peaks
 from kse_cli.tasks.enhance.noise import Noise, Sample, Span
+from kse_cli.tasks.enhance.removed import Pairs, in_step, nearest_microphone
 from kse_cli.tasks.enhance.spool import Spool
 
 
@@ -141,10 +139,22 @@ class Task:
     def _write_removed(
         self, name: str, tracks: list[_Prepared], warn: Warn, file: BinaryIO
     ) -> None:
-        source, (_, cleaned), shares = tracks[0]
-        info, whole = self.delivery.converted(*self.cleaning.original(source, warn), warn, shares)
-        changed = FileError(f"{source.path}: it changed while it was read; run this again")
-        rest = (before - after for before, after in _in_step(whole, cleaned, changed))
+        source, (info, cleaned), shares = tracks[0]
+        is_beam = self.enhancer.channels(source.channels) != source.channels
+        delivery = dataclasses.replace(self.delivery, mono=False) if is_beam else self.delivery
+
+        def pairs() -> Pairs:
+            _, whole = delivery.converted(*self.cleaning.original(source, warn), warn, shares)
+            return in_step(whole, cleaned, source.path)
+
+        channels = slice(None)
+        if is_beam:
+            nearest = nearest_microphone(pairs(), source.channels)
+            channels = slice(nearest, nearest + 1)
+            warn(f"--removed is microphone {nearest + 1} less the output")
+        if self.enhancer.method.engine_level_talkers:
+            warn("--removed also holds the speech whose level --level-talkers changed")
+        rest = (before[:, channels] - after for before, after in pairs())
         if len(tracks) > 1:
             warn(f"--removed has what was taken out of sound track {source.track + 1}")
         # The output's messages say what becomes of the other tracks, and of the bit rate.
@@ -163,20 +173,3 @@ class Task:
             "oracle": job.clean and records.Content(job.clean),
             **{key: value for key, value in newer.items() if value},
         }
-
-
-def _in_step(
-    blocks: Iterable[Floats], others: Iterable[Floats], unequal: Exception
-) -> Iterator[tuple[Floats, Floats]]:
-    """Each block with the same frames of another stream, which must be as long."""
-    others, held = iter(others), None
-    for block in blocks:
-        held = block[:0] if held is None else held
-        while len(held) < len(block):
-            if (more := next(others, None)) is None:
-                raise unequal
-            held = np.concatenate([held, more])
-        yield block, held[: len(block)]
-        held = held[len(block) :]
-    if (held is not None and len(held)) or any(map(len, others)):
-        raise unequal

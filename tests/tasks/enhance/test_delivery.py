@@ -166,3 +166,26 @@ def test_a_loudness_out_of_reach_gets_a_word(audio, message, here):
     write("in.wav", audio / 2 + (audio.any() and 1e-4) * np.sin(np.arange(len(audio))))
     assert message in kse("enhance", "in.wav", "out.wav", UNTOUCHED, "--loudness", -10).err
     assert len(read("out.wav")) == len(audio)
+
+
+@pytest.mark.parametrize("flags", [[], ["--mono"], ["--rate", 8000]])
+def test_what_a_beam_removed_is_of_its_best_microphone(flags, here, clean):
+    hiss = white((len(clean), 3)) * [0, 0.03, 0.003]
+    write("in.wav", clean[:, None] * [0, 0.5, 1] + hiss, subtype="FLOAT")
+    said = kse("enhance", "in.wav", "out.wav", "--beamform", "--removed", "rest.wav", *flags).err
+    assert "microphone 3 less the output" in said
+    (out, rate), rest = soundfile.read("out.wav"), read("rest.wav")
+    assert snr(resample(read("in.wav")[:, 2], RATE, rate), out + rest) > 60
+    assert rest.std() < out.std() / 5
+
+
+def test_removed_says_that_it_holds_changes_of_level(here):
+    said = kse("enhance", "noisy.wav", "a.wav", "--level-talkers", "--removed", "b.wav").err
+    assert "speech whose level --level-talkers changed" in said
+
+
+def test_a_headerless_output_is_plotted_like_any_other(here, noisy):
+    write("in.wav", np.c_[noisy, noisy][:RATE])
+    for kind in ("wav", "raw"):
+        kse("enhance", "in.wav", f"a.{kind}", "--mono", "--rate", 8000, "--plot", f"{kind}.png")
+    assert Path("raw.png").read_bytes() == Path("wav.png").read_bytes()

@@ -1,0 +1,34 @@
+"""`enhance --removed`: the input less the output."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from kse_cli.arrays import Floats
+from kse_cli.errors import FileError
+
+Pairs = Iterator[tuple[Floats, Floats]]  # the same frames, before and after
+
+
+def in_step(before: Iterable[Floats], after: Iterable[Floats], path: str) -> Pairs:
+    """The two streams of the file at `path` must be equally long."""
+    changed = FileError(f"{path}: it changed while it was read; run this again")
+    after, held = iter(after), np.empty((0, 0), np.float32)
+    for block in filter(len, before):
+        while len(held) < len(block):
+            if (more := next(after, None)) is None:
+                raise changed
+            held = np.concatenate([held, more]) if len(held) else more
+        yield block, held[: len(block)]
+        held = held[len(block) :]
+    if len(held) or any(map(len, after)):
+        raise changed
+
+
+def nearest_microphone(pairs: Pairs, microphones: int) -> int:
+    """The one that correlates best with the beam."""
+    shared, power = np.zeros(microphones), np.zeros(microphones)
+    for before, beam in pairs:
+        shared += np.einsum("fc,f->c", before, beam[:, 0], dtype=float)
+        power += np.einsum("fc,fc->c", before, before, dtype=float)
+    return int(np.argmax(shared / np.sqrt(np.where(power, power, 1))))
