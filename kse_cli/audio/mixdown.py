@@ -25,8 +25,8 @@ def mixed(
     apart = together = 0.0
     for block in audio:
         mono = block @ column
-        apart += float(_powers(block) @ column[:, 0] ** 2)  # what unrelated channels would give
-        together += float(_powers(mono)[0])
+        apart += float(channel_powers(block) @ column[:, 0] ** 2)  # if the channels were unrelated
+        together += float(channel_powers(mono)[0])
         yield mono
     if together < apart / 4:
         warn("its channels cancel each other in mono; invert one first, or leave out --mono")
@@ -38,7 +38,7 @@ def measured(info: Info, audio: Iterable[Floats], warn: Warn) -> Floats:
     for block in audio:
         wide = block.astype(float)
         products += wide.T @ wide
-        steps += _powers(np.diff(wide, axis=0))
+        steps += channel_powers(np.diff(wide, axis=0))
     shares, powers = _unscaled(info), products.diagonal()
     if not powers.any() or not np.isfinite(products).all():
         return _by_layout(info)
@@ -62,7 +62,7 @@ def measured(info: Info, audio: Iterable[Floats], warn: Warn) -> Floats:
     return np.asarray(shares[:, None], np.float32)
 
 
-def _powers(block: Floats) -> Floats:
+def channel_powers(block: Floats) -> Floats:
     """In 64 bits, as a float file's samples can be too large or too small to square in 32."""
     return np.asarray(np.einsum("fc,fc->c", block, block, dtype=float))
 

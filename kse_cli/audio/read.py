@@ -23,6 +23,7 @@ from kse_cli.audio.formats import (
     Warn,
     extension,
     is_audio,
+    raw_type,
 )
 from kse_cli.errors import FileError, describe
 
@@ -62,6 +63,13 @@ def probe_raw(path: str, raw: Raw) -> Info:
     subtype, _ = RAW_TYPES[raw.type]
     frames = os.path.getsize(path) // (raw.channels * pcm.width(subtype))
     return _within_limits(Info(path, raw.rate, raw.channels, frames, "RAW", subtype, raw=raw))
+
+
+def probe_output(path: str, name: str, like: Info) -> Info:
+    """What was written from `like`, to be called `name`. Headerless, it cannot describe itself."""
+    if extension(name) in HEADERLESS:
+        return probe_raw(path, Raw(like.rate, raw_type(like), like.channels))
+    return probe(path)
 
 
 def tracks(info: Info) -> list[Info]:

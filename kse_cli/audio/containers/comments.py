@@ -35,15 +35,19 @@ def name(comment: bytes) -> str:
     return tag_text(comment.partition(b"=")[0]).upper()
 
 
+def _value(comment: bytes) -> str:
+    return tag_text(comment.partition(b"=")[2])
+
+
 def description(comments: Comments) -> dict[str, str]:
     """As the common field `comment`, which FFmpeg stores under that name."""
     found = [comment for comment in comments if name(comment) == "DESCRIPTION"]
-    return {"comment": tag_text(found[0].partition(b"=")[2])} if found else {}
+    return {"comment": _value(found[0])} if found else {}
 
 
 def chapters(comments: Comments, seconds: float) -> Chapters:
     """Each lasts until the next, and the last until `seconds`."""
-    values = {name(comment): tag_text(comment.partition(b"=")[2]) for comment in comments}
+    values = {name(comment): _value(comment) for comment in comments}
     starts = sorted(
         (3600 * int(time[1]) + 60 * int(time[2]) + float(time[3]), values.get(f"{key}NAME", ""))
         for key, value in values.items()
@@ -59,7 +63,9 @@ def chapters(comments: Comments, seconds: float) -> Chapters:
 def rewritten(comments: Comments, common: dict[str, str], marks: Chapters) -> Comments:
     """With these fields and chapters, and nothing that measures the old sound."""
     kept = [comment for comment in comments if not STALE.match(name(comment))]
-    names = {*map(name, kept), *map(str.upper, description(comments))}
+    names = set(map(name, kept))
+    if description(comments):  # which holds the comment already
+        names.add("COMMENT")
     added = [f"{key.upper()}={text}" for key, text in common.items() if key.upper() not in names]
     if marks != chapters(comments, marks[-1].end if marks else 0):
         kept = [comment for comment in kept if not _CHAPTER.match(name(comment))]

@@ -15,12 +15,10 @@ from kse_cli.audio.formats import (
     RAW_TYPES,
     VIDEO,
     Info,
-    Raw,
     Track,
     Warn,
     extension,
     is_lossy,
-    raw_type,
 )
 from kse_cli.errors import FileError, UsageError, unknown
 
@@ -136,9 +134,7 @@ class Delivery:
     def _read_back(self, path: str, name: str, cleaned: list[Info]) -> list[Info]:
         """Those tracks of the output that were cleaned."""
         first = cleaned[0]
-        if extension(name) in HEADERLESS:
-            return [read.probe_raw(path, Raw(first.rate, raw_type(first), first.channels))]
-        written = read.tracks(read.probe(path))
+        written = read.tracks(read.probe_output(path, name, first))
         if self.tracks and extension(name) in VIDEO:
             kept = [info.track for info in read.tracks(first)]
             return [written[kept.index(info.track)] for info in cleaned]

@@ -5,7 +5,7 @@ import os
 from kse_cli import atomic
 from kse_cli.arrays import Floats
 from kse_cli.audio import read
-from kse_cli.audio.formats import HEADERLESS, Info, Raw, extension, raw_type
+from kse_cli.audio.formats import Info, extension
 from kse_cli.audio.resample import resample
 from kse_cli.errors import unknown
 from kse_cli.tasks.enhance.task import Job, Task
@@ -54,8 +54,6 @@ def draw(path: str, task: Task, job: Job, name: str | None = None) -> None:
 
 
 def _written(output: str, task: Task, source: Info) -> Info:
-    if extension(output) not in HEADERLESS:
-        return read.probe(output)
     cleaned = source.with_channels(task.enhancer.channels(source.channels))
     like, _ = task.delivery.converted(cleaned, (), lambda _: None)
-    return read.probe_raw(output, Raw(like.rate, raw_type(like), like.channels))
+    return read.probe_output(output, output, like)

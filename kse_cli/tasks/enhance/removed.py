@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from kse_cli.arrays import Floats
+from kse_cli.audio.mixdown import channel_powers
 from kse_cli.errors import FileError
 
 Pairs = Iterator[tuple[Floats, Floats]]  # the same frames, before and after
@@ -30,5 +31,5 @@ def nearest_microphone(pairs: Pairs, microphones: int) -> int:
     shared, power = np.zeros(microphones), np.zeros(microphones)
     for before, beam in pairs:
         shared += np.einsum("fc,f->c", before, beam[:, 0], dtype=float)
-        power += np.einsum("fc,fc->c", before, before, dtype=float)
+        power += channel_powers(before)
     return int(np.argmax(shared / np.sqrt(np.where(power, power, 1))))
