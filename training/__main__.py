@@ -44,6 +44,8 @@ def _device(_: click.Context, __: click.Parameter, name: str) -> torch.device:
 @click.option("--seed", default=0)
 @click.option("--device", default="cpu", callback=_device, help="PyTorch's name, like cuda.")
 @click.option("--workers", default=0, help="Processes that mix examples, to keep a GPU busy.")
+@click.option("--batch", default=1, type=click.IntRange(1), help="Times as many examples a step.")
+@click.option("--replay", default=0, type=click.IntRange(0), help="Recent batches added to each.")
 def train(network: str | None, **options: Any) -> None:
     """Train the networks on the folders of DATA into WORK/NETWORK.npz. Run it again to resume."""
     process.prepare()
@@ -62,7 +64,7 @@ def train(network: str | None, **options: Any) -> None:
 
 def _train_voice(network: str, options: dict[str, Any]) -> None:
     context = click.get_current_context()
-    for name in ("start", "noises", "every", "clips", "device", "workers"):
+    for name in ("start", "noises", "every", "clips", "device", "workers", "batch", "replay"):
         options.pop(name)
         if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
             raise click.UsageError(f"--{name} is for the networks of stft-kf; leave it out")

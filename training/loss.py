@@ -1,4 +1,4 @@
-"""What training minimises: spectral error, audible disturbance and loss of modulation."""
+"""What training minimises: spectral error, audible disturbance, lost modulation and cut speech."""
 
 import numpy as np
 import torch
@@ -42,10 +42,10 @@ _THIRDS = 150 * 2 ** (np.arange(15) / 3)
 _TO_THIRDS = _tensor(np.abs(np.log2(np.maximum(HERTZ, 1)[:, None] / _THIRDS)) <= 1 / 6)
 
 
-def loss(estimate: Tensor, clean: Tensor, narrow: Tensor) -> dict[str, Tensor]:
+def loss(estimate: Tensor, clean: Tensor, noisy: Tensor, narrow: Tensor) -> dict[str, Tensor]:
     """The weighted terms, on the spectra of the sound that would be heard.
 
-    Both come as (examples, frames, bins, 2), with the real and imaginary parts.
+    The spectra come as (examples, frames, bins, 2), with the real and imaginary parts.
     """
     (a, b), (c, d) = (_reanalyse(x).movedim(-1, 0).contiguous() for x in (estimate, clean))
     heard, wanted, cross = a * a + b * b + 1e-7, c * c + d * d + 1e-7, a * c + b * d
@@ -57,6 +57,7 @@ def loss(estimate: Tensor, clean: Tensor, narrow: Tensor) -> dict[str, Tensor]:
         "snr": 0.25 * torch.log10(1 + error / 2e-3).mean(),
         "disturbance": (_disturbance(heard_bark, wanted_bark) * spoken).mean(),
         "modulation": 6 * (_modulation_error(heard, wanted) * spoken).mean(),
+        "cut": 4 * _cut_speech(estimate, clean, noisy),
     }
 
 
@@ -91,6 +92,17 @@ def _compressed_error(heard: Tensor, wanted: Tensor, cross: Tensor) -> Tensor:
     ours, theirs = _power(heard, 0.15), _power(wanted, 0.15)
     agreement = 0.7 + 0.3 * cross * torch.rsqrt(heard * wanted)
     return (ours * (ours - 2 * theirs * agreement) + theirs * theirs).mean()
+
+
+def _cut_speech(estimate: Tensor, clean: Tensor, noisy: Tensor) -> Tensor:
+    """Bels lost, beyond 1.5 dB, in frames where speech is loud and stands clear of the noise.
+
+    The other terms weigh a lost word like a noise that stays. This one settles doubt for the voice.
+    """
+    heard, wanted, noise = (x.square().mean((2, 3)) for x in (estimate, clean, noisy - clean))
+    clear = (wanted / (wanted + 2 * noise + 0.1)) ** 2
+    lost = relu(torch.log10((wanted + 1e-3) / (heard + 0.01 * wanted + 1e-3)) - 0.15)
+    return (clear * lost).sum() / (clear.sum() + 1)
 
 
 def _bark_densities(heard: Tensor, wanted: Tensor, narrow: Tensor) -> tuple[Tensor, Tensor]:

@@ -35,13 +35,14 @@ _TO_TREBLE = torch.from_numpy(
 )
 
 
-def _examples(rng: Generator, sources: Sources) -> tuple[list[Example], int]:
+def _examples(rng: Generator, sources: Sources, size: int) -> tuple[list[Example], int]:
     """Those of one step, and the frames that they are padded to."""
     if rng.random() > _CUT_SHARE:
         frames = int(rng.choice(_CLIP_FRAMES))
-        return [example(rng, sources, frames) for _ in range(_FRAMES_A_STEP // frames)], frames
+        count = size * _FRAMES_A_STEP // frames
+        return [example(rng, sources, frames) for _ in range(count)], frames
     frames, clips = int(rng.choice(_CUT_FRAMES)), []
-    for whole in (in_turn(rng, sources, 144) for _ in range(12)):
+    for whole in (in_turn(rng, sources, 144) for _ in range(12 * size)):
         for _ in range(96 // frames):
             noisy, clean = cut(rng, STFT, whole.noisy, whole.clean, frames)
             boost = np.ones(len(noisy), np.float32)
@@ -50,10 +51,11 @@ def _examples(rng: Generator, sources: Sources) -> tuple[list[Example], int]:
 
 
 def _known_noises(examples: list[Example]) -> list[Floats | None]:
-    """One example of a step comes with its noise's mean spectrum, as `--noise` gives it."""
-    first = examples[0]
-    known = power(first.noisy - first.clean).mean(axis=0, keepdims=True)
-    return [None if first.dereverb else known, *[None] * (len(examples) - 1)]
+    """One example in twelve comes with its noise's mean spectrum, as `--noise` gives it."""
+    return [
+        None if index % 12 or dereverb else power(noisy - clean).mean(axis=0, keepdims=True)
+        for index, (noisy, clean, _, _, dereverb) in enumerate(examples)
+    ]
 
 
 def _stacked(rows: list[Row], frames: int) -> list[Tensor]:
@@ -76,8 +78,8 @@ def _scaled(spectrum: Tensor, gains: Tensor) -> Tensor:
     return torch.view_as_real(spectrum) * gains[..., None]
 
 
-def _gain_batch(_: Networks, rng: Generator, sources: Sources) -> list[Tensor]:
-    examples, frames = _examples(rng, sources)
+def _gain_batch(_: Networks, rng: Generator, sources: Sources, size: int) -> list[Tensor]:
+    examples, frames = _examples(rng, sources, size)
     rows = [
         (features(power(each.noisy), noise), *map(np.asarray, each))
         for each, noise in zip(examples, _known_noises(examples), strict=True)
@@ -90,10 +92,11 @@ def _gain_terms(output: Tensor, batch: list[Tensor]) -> Terms:
     speech, early = output[..., :2].sigmoid().unbind(-1)
     bands = speech * torch.where(dereverb[:, None, None], early, 1)
     estimate = _scaled(noisy, bands * boost[..., None] @ _TO_BINS.to(output))
-    return loss(estimate, _scaled(clean, boost[..., None]), narrow)
+    wanted, heard = (_scaled(x, boost[..., None]) for x in (clean, noisy))
+    return loss(estimate, wanted, heard, narrow)
 
 
-def _refiner_batch(others: Networks, rng: Generator, sources: Sources) -> list[Tensor]:
+def _refiner_batch(others: Networks, rng: Generator, sources: Sources, size: int) -> list[Tensor]:
     def row(each: Example, noise: Floats | None) -> Row:
         # Spectra that were shaped bin by bin belong to no sound, and would give false phases.
         samples = STFT.inverse(each.noisy[None], (len(each.noisy) - 1) * STFT.hop)
@@ -103,16 +106,18 @@ def _refiner_batch(others: Networks, rng: Generator, sources: Sources) -> list[T
         first = refiner.averaged(others, STFT, samples, once, noise, each.dereverb)
         described, share = refiner.describe(noisy, first, noise, each.dereverb)
         around = refiner.neighbours(noisy[0], first[0], share)
-        return described, share, first[0], around, each.clean, each.boost, np.asarray(each.narrow)
+        narrow = np.asarray(each.narrow)
+        return described, share, first[0], around, noisy[0], each.clean, each.boost, narrow
 
-    examples, frames = _examples(rng, sources)
+    examples, frames = _examples(rng, sources, size)
     return _stacked(list(map(row, examples, _known_noises(examples))), frames)
 
 
 def _refiner_terms(output: Tensor, batch: list[Tensor]) -> Terms:
-    share, first, around, clean, boost, narrow = batch
+    share, first, around, noisy, clean, boost, narrow = batch
     estimate = refined(output, share, first, around) * boost[..., None, None]
-    terms = loss(estimate, _scaled(clean, boost[..., None]), narrow)
+    wanted, heard = (_scaled(x, boost[..., None]) for x in (clean, noisy))
+    terms = loss(estimate, wanted, heard, narrow)
     return terms | {
         "snr": 2 * terms["snr"],  # the one term that a wrong phase costs dearly
         "modulation": 3 * terms["modulation"],  # intelligibility in loud noise
@@ -132,7 +137,7 @@ def refined(output: Tensor, share: Tensor, first: Tensor, around: Tensor) -> Ten
     return (torch.view_as_real(first) + change) * scale[..., None]
 
 
-def _treble_batch(others: Networks, rng: Generator, sources: Sources) -> list[Tensor]:
+def _treble_batch(others: Networks, rng: Generator, sources: Sources, size: int) -> list[Tensor]:
     def row(noisy: Complexes, clean: Complexes, dereverb: bool) -> Row:
         heard = power(noisy)
         low = gain.wiener_gain(others, heard[:, :BINS].copy(), None, dereverb)
@@ -140,7 +145,7 @@ def _treble_batch(others: Networks, rng: Generator, sources: Sources) -> list[Te
         cross = (noisy * clean.conj()).real
         return gain.treble_features(heard, None, low), heard[:, BINS:], power(clean), cross
 
-    examples = [full_band.example(rng, sources.corpus, 192) for _ in range(6)]
+    examples = [full_band.example(rng, sources.corpus, 192) for _ in range(6 * size)]
     if rng.random() > _CUT_SHARE:
         return _stacked([row(*each) for each in examples], 192)
     frames = int(rng.choice(_CUT_FRAMES))
@@ -158,7 +163,7 @@ def _treble_terms(output: Tensor, batch: list[Tensor]) -> Terms:
 class Objective(NamedTuple):
     shape: Shape
     rate: int
-    batch: Callable[[Networks, Generator, Sources], list[Tensor]]  # the input comes first
+    batch: Callable[[Networks, Generator, Sources, int], list[Tensor]]  # the input comes first
     terms: Callable[[Tensor, list[Tensor]], Terms]  # of the output and the rest of the batch
     steps: int  # with the learning rate, the recipe of the shipped weights
     learning_rate: float

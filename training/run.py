@@ -1,4 +1,4 @@
-"""The training loop. Step n always sees the same examples, so a resumed run equals a whole one."""
+"""The training loop."""
 
 import pickle
 import shutil
@@ -12,11 +12,11 @@ from typing import cast
 import numpy as np
 import torch
 from torch.optim.swa_utils import AveragedModel
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import DataLoader
 
 from kse_cli import atomic
-from kse_cli.dsp.network import unet
 from kse_cli.estimators.neural import Neural
+from training.batches import Batches, with_replay
 from training.data import corpus
 from training.data.sources import Sources
 from training.model import UNet
@@ -43,6 +43,8 @@ class Run:
     seed: int
     device: torch.device
     workers: int
+    batch: int
+    replay: int
 
     def train(self, name: str) -> Iterator[str]:
         """Make WORK/NAME.npz, and yield lines that tell how it goes."""
@@ -65,12 +67,10 @@ class Run:
 
         sources, held_out = self._sources(objective.rate)
         self._copy_others()
-        batches = _Batches(objective, Neural(self.work).network, sources, self.seed)
         to_do = range(done + 1, steps + 1)
         began, sums = time.monotonic(), Counter[str]()
-        loader = DataLoader(batches, None, sampler=to_do, num_workers=self.workers)
-        for step, batch in zip(to_do, loader, strict=True):
-            described, *rest = (tensor.to(self.device) for tensor in batch)
+        batches = self._batches(objective, sources, to_do)
+        for step, (described, *rest) in zip(to_do, batches, strict=True):
             terms = objective.terms(network(described), rest)
             network.zero_grad()
             torch.stack(list(terms.values())).sum().backward()
@@ -97,6 +97,19 @@ class Run:
                 found = figures(name, self.work.absolute(), held_out, self.clips)
                 yield "held out: " + ", ".join(f"{key} {x:.3f}" for key, x in found.items())
 
+    def _batches(
+        self, objective: Objective, sources: Sources, steps: range
+    ) -> Iterator[list[torch.Tensor]]:
+        loader = DataLoader(
+            Batches(objective, Neural(self.work).network, sources, self.batch, self.seed),
+            batch_size=None,
+            sampler=steps,
+            num_workers=self.workers,
+            pin_memory=self.device.type == "cuda",
+        )
+        moved = ([tensor.to(self.device) for tensor in batch] for batch in loader)
+        return with_replay(moved, self.replay, self.seed) if self.replay else moved
+
     def _first_weights(self, name: str) -> Path:
         assert self.start
         return self.start / f"{name}.npz" if self.start.is_dir() else self.start
@@ -121,18 +134,6 @@ class Run:
             with atomic.writing(str(path)) as file:
                 pickle.dump((training, validation), file, pickle.HIGHEST_PROTOCOL)
         return training, validation
-
-
-@dataclass(frozen=True)
-class _Batches(Dataset[list[torch.Tensor]]):
-    objective: Objective
-    others: unet.Networks
-    sources: Sources
-    seed: int
-
-    def __getitem__(self, step: int) -> list[torch.Tensor]:
-        rng = np.random.default_rng([self.seed, step])
-        return self.objective.batch(self.others, rng, self.sources)
 
 
 def _optimisers(network: UNet) -> list[torch.optim.Optimizer]:

@@ -12,8 +12,10 @@ from tests.support import snr, white, write
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 
 from training import __main__ as loop  # noqa: E402
+from training.batches import with_replay  # noqa: E402
 from training.data import bass, cuts, voices  # noqa: E402
 from training.layers import Conv  # noqa: E402
+from training.loss import loss  # noqa: E402
 from training.model import Shape, UNet  # noqa: E402
 from training.objectives import OBJECTIVES, refined  # noqa: E402
 
@@ -58,6 +60,29 @@ def test_training_uses_the_products_complex_filter(noisy, clean):
     found = torch.view_as_complex(refined(*(torch.from_numpy(x)[None] for x in arrays))).numpy()
     refiner.correct(output, share, heard, first)
     assert snr(first, found) > 100
+
+
+def test_cutting_clear_speech_costs_more_than_cutting_speech_under_noise(clean):
+    def spectra(samples):
+        return torch.view_as_real(torch.from_numpy(Stft(256).forward(samples[None])))
+
+    wanted, noise = (spectra(x.astype(np.float32)) for x in (clean, white(len(clean))))
+    wanted, noise = wanted / wanted.std(), noise / noise.std()
+
+    def cut(gain, noise_level):
+        return loss(gain * wanted, wanted, wanted + noise_level * noise, torch.zeros(1) > 0)["cut"]
+
+    assert cut(1, 0.01) == cut(0.9, 0.01) == cut(2, 0.01) == 0
+    assert cut(0.5, 0.01) > 1 > 20 * cut(0.5, 30)
+
+
+def test_replay_adds_earlier_examples_of_the_same_length_with_their_own_targets():
+    steps = [torch.full((2, 4 + step % 2), step) for step in range(40)]
+    found = list(with_replay(([x, -x] for x in steps), 3, seed=0))
+    for step, (inputs, targets) in enumerate(found):
+        assert inputs.shape == (8, 4 + step % 2) and torch.equal(targets, -inputs)
+        assert inputs[0, 0] == inputs.max() == step
+    assert len(found[-1][0].unique()) > 2
 
 
 @pytest.mark.parametrize("pitch", [80, 125, 250])
@@ -155,6 +180,16 @@ def test_workers_that_are_not_forked_mix_the_same_examples(recordings, here, mon
     train(recordings, here / "sent", *options)
     plain, sent = (np.load(here / work / "treble.npz")["head.weight"] for work in ("plain", "sent"))
     np.testing.assert_array_equal(sent, plain)
+
+
+def test_a_step_can_be_made_larger(recordings, here, monkeypatch):
+    examples, forward = [], UNet.forward
+    monkeypatch.setattr(UNet, "forward", lambda net, x: examples.append(len(x)) or forward(net, x))
+    monkeypatch.setattr("training.objectives._CUT_SHARE", 0)
+    options = "--network", "treble", "--steps", 1, "--start", Path(unet.__file__).parent
+    train(recordings, here / "plain", *options)
+    train(recordings, here / "large", *options, "--batch", 2, "--replay", 2)
+    assert examples[1] == 6 * examples[0]
 
 
 def test_a_device_that_is_not_there_is_refused(recordings, here):

@@ -97,7 +97,7 @@ def _conversation(rng: Generator, sources: Sources, frames: int) -> Example:
     """People who talk at once, each with their own colour and seat."""
     channel, narrow = _channel(rng)
     room = rooms.response(rng, sources.corpus) if rng.random() < 0.35 else None
-    dereverb = rng.random() < (0.08 if room is None else 0.35)
+    dereverb = rng.random() < (0.2 if room is None else 0.4)
     snr = rng.uniform(9, 32) if rng.random() < 0.8 else rng.uniform(28, 55)
     talkers = talk.at_once(rng, sources, frames, room)
     voices = [_voice(rng, talker, channel, snr, dereverb) for talker in talkers]
