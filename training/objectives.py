@@ -120,8 +120,7 @@ def _refiner_terms(output: Tensor, batch: list[Tensor]) -> Terms:
     terms = loss(estimate, wanted, heard, narrow)
     return terms | {
         "snr": 2 * terms["snr"],  # the one term that a wrong phase costs dearly
-        "disturbance": 1.25 * terms["disturbance"],
-        "modulation": 2 * terms["modulation"],  # intelligibility in loud noise
+        "modulation": 3 * terms["modulation"],  # intelligibility in loud noise
     }
 
 
